@@ -1,0 +1,59 @@
+// Runs one load against several servers in alternating rounds, and prints the medians.
+import { makeCertificate } from '../../test/support/certificates.js';
+import { cpuSeconds, processTree, residentMegabytes } from './processes.js';
+import { SERVER_NAMES, isInstalled, startServer } from './servers.js';
+
+/** It also lets new files age past the time in which they are read afresh. */
+const WARM_UP_SECONDS = 2;
+
+let certificate;
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/**
+ * `servers` has each server's settings; h2o-ts takes h2o's unless it has its own.
+ * `options` are the command line's: rounds, seconds and the servers to run.
+ */
+export async function compare({ servers, tls = false, load }, options) {
+  const settings = { 'h2o-ts': servers.h2o, ...servers };
+  const names = SERVER_NAMES.filter((name) => settings[name] !== undefined && options.servers.includes(name) && isInstalled(name));
+  const ssl = tls ? (await (certificate ??= makeCertificate())).ssl : undefined;
+  const running = [];
+  try {
+    for (const name of names) running.push({ ...(await startServer(name, settings[name], { ssl })), samples: [] });
+    for (const server of running) await load(server.origin, WARM_UP_SECONDS);
+    for (let round = 0; round < options.rounds; round++) {
+      for (const server of running) server.samples.push(await sample(server, load, options.seconds));
+    }
+    return summarise(running);
+  } finally {
+    await Promise.all(running.map((server) => server.stop()));
+  }
+}
+
+export function printComparison(rows) {
+  const base = rows.find((row) => row.name === 'h2o');
+  const cells = (values) => console.log(`  ${values[0].padEnd(8)}${values.slice(1).map((value) => value.padStart(14)).join('')}`);
+  cells(['', 'req/s', 'req/CPU-s', 'us/req', 'over h2o', 'largest MB']);
+  for (const { name, rate, perCpu, megabytes } of rows) {
+    cells([name, rate.toFixed(0), perCpu.toFixed(0), (1e6 / perCpu).toFixed(2), base ? (perCpu / base.perCpu).toFixed(2) : '-', megabytes.toFixed(0)]);
+  }
+}
+
+async function sample(server, load, seconds) {
+  const before = cpuSeconds(server.pid);
+  const result = await load(server.origin, seconds);
+  return { rate: result.requests / result.seconds, perCpu: result.requests / (cpuSeconds(server.pid) - before) };
+}
+
+function summarise(running) {
+  return running.map(({ name, pid, samples }) => ({
+    name,
+    rate: median(samples.map((each) => each.rate)),
+    perCpu: median(samples.map((each) => each.perCpu)),
+    megabytes: Math.max(...processTree(pid).map(residentMegabytes)),
+  }));
+}

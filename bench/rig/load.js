@@ -1,0 +1,21 @@
+// Load from the second core. Each generator gives `(origin, seconds)` to `{requests, seconds}`, and throws on any failed request.
+import { execa } from 'execa';
+import { LOAD_CORE } from './servers.js';
+
+export function wrk(path, args = ['-c64']) {
+  return async (origin, seconds) => {
+    const { stdout } = await execa('taskset', ['-c', LOAD_CORE, 'wrk', '-t1', `-d${seconds}s`, '--timeout', '10s', ...args, origin + path]);
+    if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`requests failed:\n${stdout}`);
+    const requests = Number(/(\d+) requests in/.exec(stdout)[1]);
+    return { requests, seconds: requests / Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]), output: stdout };
+  };
+}
+
+export function h2load(path, args = ['-c32', '-m32']) {
+  return async (origin, seconds) => {
+    const { stdout } = await execa('taskset', ['-c', LOAD_CORE, 'h2load', `-D${seconds}`, ...args, ...(path === null ? ['-B', origin] : [origin + path])]);
+    const [, requests, failed] = /(\d+) succeeded, (\d+) failed/.exec(stdout).map(Number);
+    if (failed > 0 || requests === 0) throw new Error(`requests failed:\n${stdout}`);
+    return { requests, seconds, output: stdout };
+  };
+}

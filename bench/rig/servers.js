@@ -1,0 +1,63 @@
+// Starts each server with one worker, pinned to the first core, on loopback alone.
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { freePort, rawConnection } from '../../test/support/clients.js';
+import { tempDir } from '../../test/support/files.js';
+import { CLI, writeConfig } from '../../test/support/h2o.js';
+import { until } from '../../test/support/wait.js';
+
+export const SERVER_CORE = '0';
+export const LOAD_CORE = '1';
+
+/** Each gives a command line from the scenario's settings for it, a port and, for TLS, the `ssl` attribute. */
+const SERVERS = {
+  'h2o-ts': { program: process.execPath, args: (...given) => [...(process.env.BENCH_NODE_FLAGS?.split(' ') ?? []), CLI, '-c', h2oConfig(...given)] },
+  'h2o': { program: '/usr/bin/h2o', args: (...given) => ['-c', h2oConfig(...given)] },
+  'nginx': { program: '/usr/sbin/nginx', args: nginxArgs },
+  'caddy': { program: '/usr/bin/caddy', args: caddyArgs },
+};
+
+export const SERVER_NAMES = Object.keys(SERVERS);
+
+export function isInstalled(name) {
+  return existsSync(SERVERS[name].program);
+}
+
+export async function startServer(name, settings, { ssl, core = SERVER_CORE } = {}) {
+  const port = await freePort();
+  const { program, args } = SERVERS[name];
+  const home = tempDir();
+  const child = execa('taskset', ['-c', core, program, ...args(settings, port, ssl)], { reject: false, all: true, env: { XDG_DATA_HOME: home, XDG_CONFIG_HOME: home } });
+  let failure;
+  child.then((result) => (failure = result.all));
+  await until(async () => {
+    if (failure !== undefined) throw new Error(`${name} did not start:\n${failure}`);
+    const { socket, closed } = rawConnection(port);
+    let connected = false;
+    socket.on('connect', () => (connected = Boolean(socket.destroy())));
+    await closed;
+    return connected;
+  }, `${name} to listen`);
+  return { name, pid: child.pid, port, origin: `${ssl ? 'https' : 'http'}://127.0.0.1:${port}`, stop: () => (child.kill(), child) };
+}
+
+/** `paths` is short for one host with those paths. */
+function h2oConfig({ paths, ...rest }, port, ssl) {
+  return writeConfig({ 'listen': { host: '127.0.0.1', port, ssl }, 'num-threads': 1, 'max-connections': 15_000, 'hosts': { default: { paths } }, ...rest });
+}
+
+function nginxArgs({ http = '', server }, port, ssl) {
+  const directory = tempDir();
+  const tls = ssl ? `ssl_certificate ${ssl['certificate-file']}; ssl_certificate_key ${ssl['key-file']}; ssl_protocols TLSv1.3;` : '';
+  writeFileSync(join(directory, 'nginx.conf'), `daemon off; worker_processes 1; pid ${directory}/pid; events { worker_connections 15000; }
+    http { access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000000; open_file_cache max=2000; ${http}
+      server { listen 127.0.0.1:${port} ${ssl ? 'ssl http2' : ''}; ${tls} ${server} } }`);
+  return ['-e', 'stderr', '-c', join(directory, 'nginx.conf')];
+}
+
+function caddyArgs(site, port, ssl) {
+  const tls = ssl ? `tls ${ssl['certificate-file']} ${ssl['key-file']}` : '';
+  const text = `{\nadmin off\nauto_https off\nocsp_stapling off\nservers {\nprotocols h1 h2\n}\n}\n${ssl ? 'https' : 'http'}://:${port} {\nbind 127.0.0.1\n${tls}\n${site}\n}\n`;
+  return ['run', '--adapter', 'caddyfile', '--config', join(tempDir({ Caddyfile: text }), 'Caddyfile')];
+}

@@ -1,0 +1,38 @@
+// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--servers h2o-ts,h2o] [--list]
+// Each file in scenarios/ exports `{name: {title, run(options)}}`. It needs Linux, two idle cores, wrk and h2load.
+import { readdirSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { SERVER_NAMES, isInstalled } from './rig/servers.js';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: 'string', default: '3' },
+    seconds: { type: 'string', default: '2' },
+    servers: { type: 'string', default: SERVER_NAMES.join(',') },
+    list: { type: 'boolean' },
+  },
+});
+const options = { rounds: Number(values.rounds), seconds: Number(values.seconds), servers: values.servers.split(',') };
+const scenarios = {};
+for (const file of readdirSync(new URL('scenarios', import.meta.url))) Object.assign(scenarios, (await import(`./scenarios/${file}`)).default);
+
+const unknown = positionals.find((name) => !(name in scenarios));
+if (values.list || unknown !== undefined) {
+  if (unknown !== undefined) console.error(`There is no scenario "${unknown}". There are:`);
+  for (const [name, { title }] of Object.entries(scenarios)) console.log(`${name.padEnd(20)}${title}`);
+  process.exit(unknown === undefined ? 0 : 2);
+}
+
+console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.version}; medians of ${options.rounds} rounds of ${options.seconds} s`);
+for (const name of options.servers.filter((server) => !isInstalled(server))) console.log(`${name} is not installed, and is left out`);
+for (const name of positionals.length > 0 ? positionals : Object.keys(scenarios)) {
+  console.log(`\n${name}: ${scenarios[name].title}`);
+  try {
+    await scenarios[name].run(options);
+  } catch (error) {
+    console.error(`  failed: ${error.message}`);
+    process.exitCode = 1;
+  }
+}

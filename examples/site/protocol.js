@@ -1,0 +1,2 @@
+const [navigation] = performance.getEntriesByType('navigation');
+globalThis.document.querySelector('#protocol').textContent = navigation.nextHopProtocol;

@@ -1,0 +1,80 @@
+// The command tree. It also drives the man pages and the completions. A command's code loads only when it runs.
+import { Command, CommanderError, Option } from 'commander';
+import { messageOf } from '../core/errors.js';
+import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import type { ServeFlags } from './serve.js';
+
+/** A command line, and what it does. */
+export type Example = [command: string, meaning: string];
+
+const examples = new WeakMap<Command, Example[]>();
+
+export function createProgram(): Command {
+  const program = new Command('h2o')
+    .description('A fast HTTP/1 and HTTP/2 server that runs H2O configurations, and its toolkit.')
+    .usage('COMMAND [options]\n       h2o -c FILE [-t] [-m MODE]')
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
+  withServerFlags(program)
+    .option('-v, --version', 'print the version')
+    .allowExcessArguments()
+    .action(async (flags: ServeFlags & { version?: boolean }) => {
+      if (program.args.length > 0) (program as unknown as { unknownCommand(): never }).unknownCommand();
+      if (flags.version) return (await import('./version.js')).printVersion();
+      if (Object.keys(flags).length === 0) program.help({ error: true });
+      await (await import('./serve.js')).serveAsH2o(flags);
+    })
+    .helpCommand(true);
+  withExamples(program, [
+    ['h2o serve ./public', 'serve a directory'],
+    ['h2o -c /etc/h2o/h2o.conf', 'run a configuration'],
+    ['h2o -t -c h2o.conf', 'test a configuration'],
+  ]);
+
+  const serve = withServerFlags(subcommand(program, 'serve', 'serve a directory, or run a configuration'))
+    .argument('[DIR]', 'the directory to serve; without it, ./h2o.conf if there is one, or else the current directory')
+    .option('-l, --listen <[HOST:]PORT>', 'where to listen when serving a directory (default: 127.0.0.1:8080)')
+    .action(async (directory: string | undefined, flags: ServeFlags) => (await import('./serve.js')).serve(directory, { ...program.opts(), ...flags }));
+  withExamples(serve, [
+    ['h2o serve', 'run ./h2o.conf, or serve the current directory'],
+    ['h2o serve ./public --listen 0.0.0.0:3000', 'serve a directory to the network'],
+    ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
+  ]);
+
+  return program;
+}
+
+export function examplesOf(command: Command): Example[] {
+  return examples.get(command) ?? [];
+}
+
+export async function runProgram(args: string[]): Promise<void> {
+  try {
+    await createProgram().parseAsync(args, { from: 'user' });
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+      return;
+    }
+    if (messageOf(error) !== '') process.stderr.write(`h2o: ${messageOf(error)}\n`);
+    process.exitCode = error instanceof Exit ? error.status : EXIT_FAILURE;
+  }
+}
+
+function subcommand(program: Command, name: string, description: string): Command {
+  return program.command(name).description(description).allowExcessArguments(false);
+}
+
+/** H2O's own flags, which work with and without `serve`. */
+function withServerFlags(command: Command): Command {
+  return command
+    .option('-c, --conf <FILE>', 'the configuration to run')
+    .option('-t, --test', 'test the configuration and exit, like --mode test')
+    .addOption(new Option('-m, --mode <MODE>', 'how to run').choices(['worker', 'master', 'test']));
+}
+
+function withExamples(command: Command, list: Example[]): void {
+  examples.set(command, list);
+  command.addHelpText('after', `\nExamples:\n${list.map(([line, meaning]) => `  # ${meaning}\n  ${line}`).join('\n')}`);
+}

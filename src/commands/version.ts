@@ -1,0 +1,12 @@
+import { ffi } from '../core/net/ffi.js';
+import { VERSION } from '../core/version.js';
+
+export function printVersion(): void {
+  const lines = [
+    `h2o version ${VERSION} (h2o-ts)`,
+    `Node: ${process.versions.node}`,
+    `OpenSSL: ${process.versions.openssl}`,
+    `Linux speed-ups: ${ffi === null ? 'NO' : 'YES'}`,
+  ];
+  process.stdout.write(`${lines.join('\n')}\n`);
+}

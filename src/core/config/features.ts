@@ -1,0 +1,35 @@
+// The one list of features. Gates, filters and loggers run in this order; handlers run in the order written.
+import { files } from '../handlers/file/directives.js';
+import { mimeTypes } from '../handlers/file/mime-directives.js';
+import { http1 } from '../http1/directives.js';
+import { http2 } from '../http2/directives.js';
+import { listening } from '../net/directives.js';
+import { routing } from '../pipeline/directives.js';
+import { requests } from '../server/directives.js';
+import { processes } from '../supervisor/directives.js';
+import type { Directive } from './directive.js';
+import type { Feature } from './feature.js';
+
+export const FEATURES: readonly Feature[] = [
+  // The server.
+  routing,
+  listening,
+  processes,
+  requests,
+  http1,
+  http2,
+
+  // Gates.
+
+  // Handlers.
+  files,
+  mimeTypes,
+
+  // Filters.
+
+  // Loggers.
+];
+
+export const DIRECTIVES: ReadonlyMap<string, Directive> = new Map(
+  FEATURES.flatMap((feature) => feature.directives).map((directive) => [directive.name, directive]),
+);

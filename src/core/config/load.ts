@@ -1,0 +1,22 @@
+// The one load path: `serve`, `check-config` and the library all come through here. It binds, spawns and creates nothing.
+import { type Diagnostic, Diagnostics } from './diagnostics.js';
+import { DIRECTIVES } from './features.js';
+import { type PlanOptions, makePlan } from './make-plan.js';
+import type { Plan } from './plan.js';
+import { readGlobalScope } from './read-scope.js';
+import { type Config, treeFromValue } from './tree.js';
+
+export interface Loaded {
+  /** Null if any diagnostic is an error. */
+  plan: Plan | null;
+  diagnostics: Diagnostic[];
+}
+
+/** `source` is a file's path, or the configuration itself. */
+export async function loadConfig(source: string | Config, options: PlanOptions = {}): Promise<Loaded> {
+  const reporter = new Diagnostics();
+  const tree = typeof source === 'string' ? (await import('./parse.js')).parseFile(source, reporter) : treeFromValue(source, 'config');
+  const plan = tree === undefined ? null : makePlan(readGlobalScope(tree, DIRECTIVES, reporter), reporter, options);
+  const diagnostics = reporter.list();
+  return { plan: diagnostics.some(({ severity }) => severity === 'error') ? null : plan, diagnostics };
+}

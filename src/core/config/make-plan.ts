@@ -1,0 +1,86 @@
+// Scopes to a plan.
+import { readFileSync } from 'node:fs';
+import { messageOf } from '../errors.js';
+import { planMime } from '../handlers/file/mime-directives.js';
+import { planListeners } from '../net/directives.js';
+import { emitRequestErrors, hostScopes, planHost, planPipeline } from '../pipeline/directives.js';
+import { planEngine } from '../server/directives.js';
+import { planProcess } from '../supervisor/directives.js';
+import type { Reporter } from './diagnostics.js';
+import type { Planner } from './feature.js';
+import { FEATURES } from './features.js';
+import type { Part, Plan, RoutePlan, Step } from './plan.js';
+import type { Scope } from './scope.js';
+import type { Located } from './shapes.js';
+import type { Location } from './tree.js';
+
+export interface PlanOptions {
+  checkFiles?: boolean;
+  inProcess?: boolean;
+  /** Root stays root when `user` is not given. Otherwise it becomes nobody, as in H2O. */
+  keepUser?: boolean;
+}
+
+export function makePlan(global: Scope, reporter: Reporter, options: PlanOptions): Plan {
+  const planner = new PlanBuilder(reporter, options.checkFiles ?? true, options.inProcess ?? false);
+  for (const feature of FEATURES) feature.prepare?.(global, planner);
+  const hosts = hostScopes(global, planner);
+  return {
+    process: planProcess(global, planner, options.keepUser ?? false),
+    engine: planEngine(global),
+    pipeline: planPipeline(global),
+    listeners: planListeners(global, hosts, planner),
+    hosts: hosts.map((host) => planHost(host, planner)),
+    nowhere: planner.planRoute(global, ''),
+    steps: planner.steps,
+    services: planner.services,
+  };
+}
+
+class PlanBuilder implements Planner {
+  readonly steps: Step[] = [];
+  readonly services: Record<string, Part> = {};
+  private readonly shared = new Map<string, number>();
+
+  constructor(private readonly reporter: Reporter, readonly checkFiles: boolean, readonly inProcess: boolean) {}
+
+  error(at: Location, code: string, message: string): undefined {
+    return this.reporter.error(at, code, message);
+  }
+
+  warn(at: Location, code: string, message: string): void {
+    this.reporter.warn(at, code, message);
+  }
+
+  readFile({ value: path, at }: Located<string>, what: string): string | undefined {
+    try {
+      return this.checkFiles ? readFileSync(path, 'utf8') : undefined;
+    } catch (error) {
+      return this.error(at, 'unreadable-file', `cannot read the ${what} file: ${messageOf(error)}`);
+    }
+  }
+
+  addService(id: string, service: Part): void {
+    this.services[id] ??= service;
+  }
+
+  planRoute(scope: Scope, prefix: string): RoutePlan {
+    const steps = FEATURES.flatMap((feature) => feature.steps?.(scope, this) ?? []);
+    const handlers = steps.filter((step) => step.role === 'handler').sort((a, b) => a.order - b.order);
+    const others = (role: Step['role']): number[] => steps.filter((step) => step.role === role).map((step) => this.share(step));
+    return {
+      prefix,
+      at: scope.at,
+      steps: [...others('gate'), ...handlers.map((step) => this.steps.push(step) - 1), ...others('filter'), ...others('logger')],
+      mime: planMime(scope),
+      emitErrors: scope.get(emitRequestErrors),
+    };
+  }
+
+  private share(step: Step): number {
+    const key = JSON.stringify(step);
+    let index = this.shared.get(key);
+    if (index === undefined) this.shared.set(key, (index = this.steps.push(step) - 1));
+    return index;
+  }
+}

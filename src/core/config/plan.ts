@@ -1,0 +1,90 @@
+// A checked configuration as plain data. The master makes it once and sends it to each worker as JSON.
+import type { EngineSettings } from '../http/engine.js';
+import type { MimeEdit } from '../http/mime.js';
+import type { HostName, PipelineSettings } from '../pipeline/route.js';
+import type { TlsSite } from '../tls/options.js';
+import type { Location } from './tree.js';
+
+/** A gate is a handler that runs ahead of the others, whichever level it was written at. */
+export type Role = 'gate' | 'handler' | 'filter' | 'logger';
+
+/** A module whose default export makes something from these options. */
+export interface Part {
+  module: string;
+  options: unknown;
+}
+
+export interface Step extends Part {
+  role: Role;
+  /** The directive that it comes from, and where that stands. */
+  name: string;
+  at: Location;
+  order: number;
+}
+
+export interface RoutePlan {
+  /** As octets. */
+  prefix: string;
+  at: Location;
+  /** Indexes in `Plan.steps`, in running order within each role. */
+  steps: number[];
+  mime: MimeEdit[];
+  emitErrors: boolean;
+}
+
+export interface HostPlan extends HostName {
+  at: Location;
+  strict: boolean;
+  paths: RoutePlan[];
+  fallback: RoutePlan;
+}
+
+/** `host` may be a name; null is every address. */
+export type ListenAddress =
+  | { type: 'tcp'; host: string | null; port: number }
+  | { type: 'unix'; path: string; uid: number | null; gid: number | null; mode: number | null };
+
+export interface ListenerPlan {
+  address: ListenAddress;
+  at: Location;
+  /** Indexes in `Plan.hosts`. */
+  hosts: number[];
+  tls: TlsSite[] | null;
+  sendBuffer?: number;
+  receiveBuffer?: number;
+}
+
+export interface Account {
+  name: string;
+  uid: number;
+  gid: number;
+}
+
+export interface ProcessPlan {
+  workers: number;
+  /** The CPU for each worker, if they are pinned. */
+  cpus: number[] | null;
+  /** Who the workers become; null to stay as we are. */
+  user: Account | null;
+  pidFile: string | null;
+  /** A path, or `|` and a command; null for standard error. */
+  errorLog: string | null;
+  maxConnections: number;
+  tcpFastOpen: number;
+  /** How long a stopping worker may take to finish its requests, in milliseconds. */
+  drainTimeout: number;
+}
+
+export interface Plan {
+  process: ProcessPlan;
+  engine: EngineSettings;
+  pipeline: PipelineSettings;
+  listeners: ListenerPlan[];
+  hosts: HostPlan[];
+  /** For a request that no host takes. */
+  nowhere: RoutePlan;
+  /** Routes that inherit the same gate, filter or logger share its step, and so its state. */
+  steps: Step[];
+  /** What the master runs for the workers, by id. */
+  services: Record<string, Part>;
+}

@@ -1,0 +1,45 @@
+import type { Directive, DirectiveWithDefault, Level } from './directive.js';
+import type { Location } from './tree.js';
+
+/** One occurrence of a directive. */
+export interface Entry<T = unknown> {
+  readonly directive: Directive<T>;
+  readonly value: T;
+  /** Where its key stands. */
+  readonly at: Location;
+  /** Its place among the entries of its scope. */
+  readonly order: number;
+}
+
+/** The directives of one mapping. It inherits from those around it, wherever in them they stand. */
+export class Scope {
+  readonly entries: Entry[] = [];
+  /** The names of the directives that were written here, with a valid value or not. */
+  readonly written = new Set<string>();
+
+  /** `key` is the host or the path that it configures, as written; '' at other levels. */
+  constructor(readonly level: Level, readonly parent: Scope | null, readonly key: string, readonly at: Location) {}
+
+  /** The value in force here. */
+  get<T>(directive: DirectiveWithDefault<T>): T;
+  get<T>(directive: Directive<T>): T | undefined;
+  get<T>(directive: Directive<T>): T | undefined {
+    const entry = this.find(directive);
+    return entry === undefined ? directive.default : entry.value;
+  }
+
+  /** The entry in force here, if one was written. */
+  find<T>(directive: Directive<T>): Entry<T> | undefined {
+    return (this.entries.findLast((entry) => entry.directive === directive) as Entry<T> | undefined) ?? this.parent?.find(directive);
+  }
+
+  /** This scope's own entries of these directives, in order. */
+  own<T>(...directives: Directive<T>[]): Entry<T>[] {
+    return this.entries.filter((entry) => directives.includes(entry.directive as Directive<T>)) as Entry<T>[];
+  }
+
+  /** Every entry of these directives, from the outermost scope to this one. */
+  inherited<T>(...directives: Directive<T>[]): Entry<T>[] {
+    return [...(this.parent?.inherited(...directives) ?? []), ...this.own(...directives)];
+  }
+}

@@ -1,0 +1,177 @@
+// The forms that a directive's value can take. A shape reads a node, reports what is wrong with it, and describes itself.
+import { resolve } from 'node:path';
+import { toOctets } from '../http/octets.js';
+import type { Reporter } from './diagnostics.js';
+import type { Level } from './directive.js';
+import type { Scope } from './scope.js';
+import { suggest } from './suggest.js';
+import type { Location, Node } from './tree.js';
+
+export interface Reader extends Reporter {
+  /** Reads a mapping of directives as a scope inside the one being read. */
+  readScope(node: Node, level: Level, key: string): Scope;
+}
+
+export interface Shape<T> {
+  /** Completes "expected ...". */
+  readonly expects: string;
+  /** JSON Schema, for editors. */
+  readonly schema: object;
+  /** Undefined means that it has reported an error. */
+  read(node: Node, reader: Reader): T | undefined;
+}
+
+export type ValueOf<S> = S extends Shape<infer T> ? T : never;
+
+export interface Located<T> {
+  value: T;
+  at: Location;
+}
+
+type Attributes = Record<string, Shape<unknown>>;
+type RecordOf<R extends Attributes, O extends Attributes> = { [K in keyof R]: ValueOf<R[K]> } & { [K in keyof O]?: ValueOf<O[K]> };
+
+/** A scalar that `parse` accepts by returning a value. */
+export function scalar<T>(expects: string, schema: object, parse: (value: string) => T | undefined): Shape<T> {
+  return { expects, schema, read: (node, reader) => (node.kind === 'scalar' ? parse(node.value) : undefined) ?? mismatch(node, expects, reader) };
+}
+
+export const text: Shape<string> = scalar('text', { type: ['string', 'number', 'boolean'] }, (value) => value);
+
+/** Made absolute from the working directory, as in H2O. Symbolic links are left for each use to follow. */
+export const filePath: Shape<string> = scalar('a path', { type: 'string' }, (value) => (value === '' || value.includes('\0') ? undefined : resolve(value)));
+
+/** Text for a header, as octets. */
+export const fieldValue: Shape<string> = scalar('text on one line', text.schema, (value) =>
+  (/[\x00-\x08\x0a-\x1f\x7f]/.test(value) ? undefined : toOctets(value.trim())));
+
+const FLAGS = new Map([['on', true], ['yes', true], ['true', true], ['off', false], ['no', false], ['false', false]]);
+
+export const flag: Shape<boolean> = scalar('ON or OFF', { anyOf: [{ type: 'boolean' }, anyCase([...FLAGS.keys()], ['ON', 'OFF'])] }, (value) =>
+  FLAGS.get(value.toLowerCase()));
+
+export function integer(minimum: number, maximum: number = Number.MAX_SAFE_INTEGER): Shape<number> {
+  const expects = maximum === Number.MAX_SAFE_INTEGER ? `a whole number, ${minimum} or more` : `a whole number from ${minimum} to ${maximum}`;
+  return scalar(expects, { anyOf: [{ type: 'integer', minimum, maximum }, { type: 'string', pattern: '^\\d+$' }] }, (value) =>
+    (/^\+?\d+$/.test(value) && Number(value) >= minimum && Number(value) <= maximum ? Number(value) : undefined));
+}
+
+/** Seconds, perhaps with a fraction, up to 24 days: the longest that Node's timers take. */
+export const seconds: Shape<number> = scalar('a number of seconds', { type: ['number', 'string'], minimum: 0 }, (value) =>
+  (/^\d+(\.\d+)?$/.test(value) ? Math.min(Number(value), 2_000_000) : undefined));
+
+/** One of `names`, in any letter case. */
+export function choice<const T extends string>(names: readonly T[]): Shape<T> {
+  return scalar(`one of ${names.join(', ')}`, anyCase(names, names), (value) => names.find((name) => name.toLowerCase() === value.toLowerCase()));
+}
+
+/** Narrows a shape: `check` returns the value to keep, or undefined to refuse. */
+export function refine<T, U>(shape: Shape<T>, expects: string, check: (value: T) => U | undefined): Shape<U> {
+  return {
+    expects,
+    schema: shape.schema,
+    read(node, reader): U | undefined {
+      const value = shape.read(node, reader);
+      return value === undefined ? undefined : (check(value) ?? mismatch(node, expects, reader));
+    },
+  };
+}
+
+export function convert<T, U>(shape: Shape<T>, change: (value: T) => U): Shape<U> {
+  return refine(shape, shape.expects, change);
+}
+
+/** Keeps the value's location, for errors that are found later. */
+export function located<T>(shape: Shape<T>): Shape<Located<T>> {
+  return {
+    ...shape,
+    read(node, reader): Located<T> | undefined {
+      const value = shape.read(node, reader);
+      return value === undefined ? undefined : { value, at: node.at };
+    },
+  };
+}
+
+export function listOf<T>(item: Shape<T>): Shape<T[]> {
+  const expects = `a list, each item ${item.expects}`;
+  return {
+    expects,
+    schema: { type: 'array', items: item.schema },
+    read: (node, reader) => (node.kind === 'sequence' ? allRead(node.items.map((each) => item.read(each, reader))) : mismatch(node, expects, reader)),
+  };
+}
+
+export function oneOrMany<T>(item: Shape<T>): Shape<T[]> {
+  const one = convert(item, (value) => [value]);
+  const many = listOf(item);
+  return {
+    expects: `${item.expects}, or a list of them`,
+    schema: { anyOf: [item.schema, many.schema] },
+    read: (node, reader) => (node.kind === 'sequence' ? many : one).read(node, reader),
+  };
+}
+
+/** A mapping with keys of the user's choosing, in order. */
+export function mapOf<K, V>(key: Shape<K>, value: Shape<V>): Shape<[K, V][]> {
+  const expects = `a mapping from ${key.expects} to ${value.expects}`;
+  return {
+    expects,
+    schema: { type: 'object', additionalProperties: value.schema },
+    read(node, reader): [K, V][] | undefined {
+      if (node.kind !== 'mapping') return mismatch(node, expects, reader);
+      return allRead(node.entries.map((entry) => allRead([key.read(entry.key, reader), value.read(entry.value, reader)]) as [K, V] | undefined));
+    },
+  };
+}
+
+/** A mapping of known attributes, whose names may be written in any letter case. */
+export function record<R extends Attributes, O extends Attributes>(required: R, optional: O): Shape<RecordOf<R, O>> {
+  const shapes = new Map(Object.entries({ ...required, ...optional }));
+  const names = [...shapes.keys()];
+  const expects = `a mapping of ${names.join(', ')}`;
+  const properties = Object.fromEntries([...shapes].map(([name, shape]) => [name, shape.schema]));
+  return {
+    expects,
+    schema: { type: 'object', properties, required: Object.keys(required), additionalProperties: false },
+    read(node, reader): RecordOf<R, O> | undefined {
+      if (node.kind !== 'mapping') return mismatch(node, expects, reader);
+      const values: [string, unknown][] = node.entries.map(({ key, value }) => {
+        const name = key.value.toLowerCase();
+        const shape = shapes.get(name);
+        if (shape !== undefined) return [name, shape.read(value, reader)];
+        return [name, reader.error(key.at, 'unknown-attribute', `unknown attribute "${key.value}"; ${suggest(name, names) || `expected ${names.join(', ')}`}`)];
+      });
+      const missing = Object.keys(required).filter((name) => !values.some(([given]) => given === name));
+      for (const name of missing) reader.error(node.at, 'missing-attribute', `the attribute "${name}" is missing`);
+      return missing.length > 0 || values.some(([, value]) => value === undefined) ? undefined : (Object.fromEntries(values) as RecordOf<R, O>);
+    },
+  };
+}
+
+/** A different shape for each kind of node. */
+export function byKind<T>(shapes: Partial<Record<Node['kind'], Shape<T>>>): Shape<T> {
+  const distinct = [...new Set(Object.values(shapes))];
+  const expects = distinct.map((shape) => shape.expects).join(', or ');
+  return {
+    expects,
+    schema: { anyOf: distinct.map((shape) => shape.schema) },
+    read(node, reader): T | undefined {
+      const shape = shapes[node.kind];
+      return shape === undefined ? mismatch(node, expects, reader) : shape.read(node, reader);
+    },
+  };
+}
+
+export function mismatch(node: Node, expects: string, reporter: Reporter): undefined {
+  const found = node.kind !== 'scalar' ? `a ${node.kind === 'sequence' ? 'list' : 'mapping'}` : node.value === '' ? 'nothing' : JSON.stringify(node.value.slice(0, 80));
+  return reporter.error(node.at, 'invalid-value', `expected ${expects}, but found ${found}`);
+}
+
+function allRead<T>(values: (T | undefined)[]): T[] | undefined {
+  return values.includes(undefined) ? undefined : (values as T[]);
+}
+
+function anyCase(names: readonly string[], examples: readonly string[]): object {
+  const spell = (name: string): string => name.replace(/[a-z]|\./gi, (c) => (c === '.' ? '\\.' : `[${c.toLowerCase()}${c.toUpperCase()}]`));
+  return { type: 'string', pattern: `^(${names.map(spell).join('|')})$`, examples };
+}

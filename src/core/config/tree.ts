@@ -1,0 +1,47 @@
+// A configuration as a tree that remembers where each part was written. Keys may repeat, and keep their order.
+
+export interface Location {
+  file: string;
+  /** Both count from 1. */
+  line: number;
+  column: number;
+}
+
+export interface ScalarNode {
+  kind: 'scalar';
+  value: string;
+  at: Location;
+}
+
+export interface SequenceNode {
+  kind: 'sequence';
+  items: Node[];
+  at: Location;
+}
+
+export interface MappingNode {
+  kind: 'mapping';
+  entries: { key: ScalarNode; value: Node }[];
+  at: Location;
+}
+
+export type Node = ScalarNode | SequenceNode | MappingNode;
+
+export type ConfigValue = string | number | boolean | undefined | readonly ConfigValue[] | Config;
+
+/** A configuration as an object, with the same keys as the file. Booleans stand for ON and OFF, and lists for repeated keys. */
+export interface Config {
+  readonly [directive: string]: ConfigValue;
+}
+
+/** Its locations have no line, and name the keys that lead to each value in place of a file. */
+export function treeFromValue(value: ConfigValue, path: string): Node {
+  const at = { file: path, line: 0, column: 0 };
+  if (Array.isArray(value)) return { kind: 'sequence', items: value.map((item: ConfigValue, index) => treeFromValue(item, `${path}[${index}]`)), at };
+  if (typeof value !== 'object' || value === null) return { kind: 'scalar', value: value === true ? 'ON' : value === false ? 'OFF' : String(value), at };
+  const entries = Object.entries(value as Config).filter(([, item]) => item !== undefined).map(([name, item]) => {
+    const node = treeFromValue(item, `${path}[${JSON.stringify(name)}]`);
+    return { key: { kind: 'scalar', value: name, at: node.at } as const, value: node };
+  });
+  return { kind: 'mapping', entries, at };
+}

@@ -1,0 +1,110 @@
+// Files are never stale: a cached file is checked against the file system in every turn that uses it, and a
+// turn's requests were all read before that check. Small files are held as bytes, others as descriptors.
+import { closeSync, constants, fstatSync, openSync, statSync } from 'node:fs';
+import { codeOf } from '../../errors.js';
+import { Timer } from '../../net/timer.js';
+import { currentTurn } from '../../net/turn.js';
+import { OpenFile, readFully } from './open-file.js';
+import { isUnchanged } from './unchanged.js';
+
+export type Absence = 'missing' | 'directory' | 'forbidden';
+
+const MAX_SMALL_FILE = 64 * 1024;
+const MAX_BYTES = 24 * 1024 * 1024;
+const MAX_ENTRIES = 8192;
+const MAX_DESCRIPTORS = 256;
+/** Two writes can share a timestamp, so a file changed more recently than this, in milliseconds, is read again each turn. */
+const SETTLING_TIME = 2000;
+/** A descriptor that goes unused this long is closed, so that a deleted file's space is freed. */
+const SWEEP_INTERVAL = 500;
+
+/** Both are oldest first. */
+const small = new Map<string, OpenFile>();
+const large = new Map<string, OpenFile>();
+const sweeper = new Timer({ onTimeout: sweep });
+let heldBytes = 0;
+
+/**
+ * Looks up an absolute path, given as octets. The file is good until the next lookup; take a body from it to keep it.
+ * Throws for a failure that is ours, such as running out of descriptors.
+ */
+export function findFile(path: string): OpenFile | Absence {
+  const turn = currentTurn();
+  const cached = small.get(path) ?? large.get(path);
+  if (cached !== undefined) {
+    if ((turn !== 0 && cached.checkedIn === turn) || (cached.settled && isUnchanged(cached))) {
+      cached.checkedIn = turn;
+      cached.used = true;
+      return cached;
+    }
+    evict(path, cached);
+  }
+  const file = load(cached?.path ?? Buffer.from(`${path}\0`, 'latin1'), cached);
+  if (typeof file === 'string') return file;
+  file.checkedIn = turn;
+  admit(file);
+  return file;
+}
+
+function load(terminated: Buffer, earlier: OpenFile | undefined): OpenFile | Absence {
+  const path = terminated.subarray(0, -1);
+  let fd = -1;
+  try {
+    // Looking first spares a miss the cost of an exception, and never opens a device or a FIFO.
+    const seen = statSync(path, { throwIfNoEntry: false });
+    if (seen?.isFile() !== true) return seen === undefined ? 'missing' : seen.isDirectory() ? 'directory' : 'forbidden';
+    const startedAt = Date.now();
+    fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const stats = fstatSync(fd);
+    if (!stats.isFile()) return 'forbidden';
+    const settled = startedAt - stats.ctimeMs > SETTLING_TIME;
+    if (stats.size <= MAX_SMALL_FILE) {
+      const bytes = Buffer.allocUnsafeSlow(stats.size);
+      return new OpenFile(terminated, stats, -1, bytes.subarray(0, readFully(fd, bytes, 0, bytes.length, 0)), settled, earlier);
+    }
+    // A descriptor always reads the present bytes, so it need not settle.
+    const file = new OpenFile(terminated, stats, fd, null, true, earlier);
+    fd = -1;
+    return file;
+  } catch (error) {
+    const code = codeOf(error);
+    if (code === 'ENOENT' || code === 'ENOTDIR' || code === 'ENAMETOOLONG') return 'missing';
+    if (code === 'EACCES' || code === 'EPERM' || code === 'ELOOP') return 'forbidden';
+    throw error;
+  } finally {
+    if (fd !== -1) closeSync(fd);
+  }
+}
+
+function admit(file: OpenFile): void {
+  // A key made from the request's own string would keep its whole head alive.
+  const path = file.path.toString('latin1', 0, file.path.length - 1);
+  if (file.bytes === null) {
+    if (large.size >= MAX_DESCRIPTORS) evictOldest(large);
+    large.set(path, file);
+    if (sweeper.due === 0) sweeper.set(SWEEP_INTERVAL);
+  } else {
+    heldBytes += file.size;
+    while (small.size >= MAX_ENTRIES || heldBytes > MAX_BYTES) evictOldest(small);
+    small.set(path, file);
+  }
+}
+
+function evictOldest(files: Map<string, OpenFile>): void {
+  const [[path, file]] = files;
+  evict(path, file);
+}
+
+function evict(path: string, file: OpenFile): void {
+  (file.bytes === null ? large : small).delete(path);
+  heldBytes -= file.bytes?.length ?? 0;
+  file.release();
+}
+
+function sweep(): void {
+  for (const [path, file] of large) {
+    if (!file.used) evict(path, file);
+    file.used = false;
+  }
+  if (large.size > 0) sweeper.set(SWEEP_INTERVAL);
+}

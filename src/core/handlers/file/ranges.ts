@@ -1,0 +1,57 @@
+// Range requests (RFC 9110 section 14).
+import { randomBytes } from 'node:crypto';
+import type { BodyStream } from '../../http/body-stream.js';
+import { generateStream, piecesOfFile } from '../../http/body.js';
+import { listMembers } from '../../http/fields.js';
+import type { OpenFile } from './open-file.js';
+
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
+const MAX_RANGES = 100;
+
+/**
+ * The ranges that a Range field asks for, clamped to `size`; empty if it is invalid or none can be met.
+ * Null means the whole file: the unit is unknown, or the ranges are too many, or add up to more than the file.
+ */
+export function parseRanges(value: string, size: number): ByteRange[] | null {
+  if (!/^bytes=/i.test(value)) return null;
+  const specs = listMembers(value.slice('bytes='.length));
+  if (specs.length > MAX_RANGES) return null;
+  const ranges: ByteRange[] = [];
+  for (const spec of specs) {
+    const [, first, last] = /^(\d*)-(\d*)$/.exec(spec) ?? [];
+    if ((!first && !last) || (first && last && Number(last) < Number(first))) return [];
+    const offset = first ? Number(first) : Math.max(0, size - Number(last));
+    const end = first && last ? Math.min(size, Number(last) + 1) : size;
+    if (offset < end) ranges.push({ offset, length: end - offset });
+  }
+  return ranges.reduce((sum, range) => sum + range.length, 0) > size + MAX_RANGES * 64 ? null : ranges;
+}
+
+export function formatRange({ offset, length }: ByteRange, size: number): string {
+  return `bytes ${offset}-${offset + length - 1}/${size}`;
+}
+
+export function multipartBody(file: OpenFile, type: string, ranges: ByteRange[]): { type: string; length: number; stream: BodyStream } {
+  const boundary = randomBytes(10).toString('hex');
+  const heads = ranges.map((range, index) =>
+    Buffer.from(`${index === 0 ? '' : '\r\n'}--${boundary}\r\nContent-Type: ${type}\r\nContent-Range: ${formatRange(range, file.size)}\r\n\r\n`, 'latin1'));
+  const tail = Buffer.from(`\r\n--${boundary}--\r\n`);
+  const slices = file.bytes === null ? ranges.map((range) => file.slice(range.offset, range.length)) : [];
+  function* pieces(): Generator<Buffer> {
+    for (const [index, { offset, length }] of ranges.entries()) {
+      yield heads[index];
+      if (file.bytes === null) yield* piecesOfFile(slices[index]);
+      else yield file.bytes.subarray(offset, offset + length);
+    }
+    yield tail;
+  }
+  return {
+    type: `multipart/byteranges; boundary=${boundary}`,
+    length: [...heads, ...ranges, tail].reduce((sum, part) => sum + part.length, 0),
+    stream: generateStream(pieces(), () => slices.forEach((slice) => slice.close())),
+  };
+}

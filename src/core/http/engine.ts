@@ -1,0 +1,59 @@
+// What a protocol engine is given, and what it offers.
+import type { TransportSink } from '../net/transport.js';
+import type { ConnectionInfo, Exchange } from './exchange.js';
+
+/** Times are in milliseconds, sizes in bytes. */
+export interface EngineSettings {
+  /** The Server field, or '' for none. */
+  serverName: string;
+  /** A Server field from a handler is sent in place of ours. */
+  preserveServerName: boolean;
+  maxRequestBody: number;
+  handshakeTimeout: number;
+  /** For a client that takes nothing of its response. */
+  sendTimeout: number;
+  http1: {
+    /** For an idle connection to bring a whole request head. */
+    requestTimeout: number;
+    /** Between two pieces of a request body. */
+    bodyTimeout: number;
+    upgradeToHttp2: boolean;
+  };
+  http2: {
+    idleTimeout: number;
+    maxStreams: number;
+    /** The receive window of an upload that is being read, and how many streams may have it at once. */
+    inputWindow: number;
+    wideStreams: number;
+  };
+}
+
+/** The pipeline, as an engine sees it. */
+export interface Application {
+  start(exchange: Exchange): void;
+  /** Answers with an error in place of whatever handlers do, or aborts if a response is on its way. */
+  refuse(exchange: Exchange, status: number, message: string): void;
+  /** Logs why a response cannot be finished, and aborts it. */
+  fail(exchange: Exchange, error: Error): void;
+  /** Called once for each exchange, when its response is written or abandoned. */
+  finish(exchange: Exchange): void;
+}
+
+export interface EngineContext extends ConnectionInfo {
+  readonly settings: EngineSettings;
+  readonly application: Application;
+  /** Hands the transport to HTTP/2, with the bytes read so far and the request that asked for it, if any. */
+  switchToHttp2(input: Buffer, upgrade: Http2Upgrade | null): void;
+  /** The transport has closed. */
+  closed(): void;
+}
+
+export interface Http2Upgrade {
+  settings: Buffer;
+  request: Exchange;
+}
+
+export interface Engine extends TransportSink {
+  /** Finishes what is in flight, then closes. */
+  drain(): void;
+}

@@ -1,0 +1,143 @@
+// One request and its response: the object that engines, handlers, filters and loggers share.
+// It is data. The verbs that move it along are in pipeline/.
+import type { Endpoint, TlsInfo } from '../net/transport.js';
+import type { Route } from '../pipeline/route.js';
+import type { Router } from '../pipeline/router.js';
+import type { BodyStream } from './body-stream.js';
+import type { Body } from './body.js';
+import { Fields } from './fields.js';
+import type { MimeType } from './mime.js';
+import type { Spool } from './spool.js';
+
+export type Scheme = 'http' | 'https';
+export type Protocol = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
+
+export interface ConnectionInfo {
+  readonly id: number;
+  readonly acceptedAt: number;
+  readonly scheme: Scheme;
+  remote(): Endpoint;
+  local(): Endpoint;
+  tls(): TlsInfo | null;
+}
+
+/** What HTTP/2 knows of a stream, for logs. */
+export interface StreamInfo {
+  readonly id: number;
+  readonly pushed: boolean;
+  readonly priority: { readonly exclusive: boolean; readonly parent: number; readonly weight: number };
+}
+
+/** The engine's side of an exchange. Only pipeline/ calls it. */
+export interface Responder {
+  /** Sends the head that the exchange holds, then `body`, which the engine now owns. */
+  send(exchange: Exchange, body: Body | null): void;
+  /** Sends a 1xx response, if the protocol has them. */
+  inform(status: number, fields: Fields): void;
+  /** Sends the 101 head, then `outgoing` as raw bytes. Returns the client's bytes, or null if it cannot. */
+  upgrade(exchange: Exchange, outgoing: BodyStream): BodyStream | null;
+  /** Promises a GET of `target` and starts it like any request. False if the client takes no pushes. */
+  push(target: string, headers: Fields): boolean;
+  /** Ends the exchange so that the client sees it fail. */
+  abort(): void;
+  streamInfo(): StreamInfo | null;
+}
+
+/** `open`: handlers run. `answered`: a response is chosen. `sending`: the engine has it. `closed`: logged and done. */
+export type Phase = 'open' | 'answered' | 'sending' | 'closed';
+
+export class Exchange {
+  // The request as the client sent it, for logs. The authority is '' if it named none.
+  readonly clientMethod: string;
+  readonly clientAuthority: string;
+  readonly clientTarget: string;
+  /** The body as the engine delivers it. Handlers use `openBody` or `spoolBody`. */
+  incoming: BodyStream | null = null;
+  /** The protocols that an HTTP/1.1 client offers to switch to, or ''. */
+  upgrade = '';
+
+  // The request being served. An internal redirect changes it.
+  scheme: Scheme;
+  /** Decoded and normalised. */
+  path = '';
+  /** With its `?`, or ''. */
+  query = '';
+  body: BodyStream | Spool | null = null;
+  /** -1 if not known yet. Host, Content-Length, Transfer-Encoding, Expect and Upgrade are not among the headers. */
+  bodyLength = 0;
+  /** Set when a trusted proxy has named the client. */
+  forwardedAddress: string | null = null;
+  /** Request variables: `setenv`, REMOTE_USER and the like. */
+  env: Map<string, string> | null = null;
+
+  // The response. Engines add Date, Server, Content-Length and the connection's own fields.
+  status = 0;
+  /** '' for the status's usual phrase. */
+  reason = '';
+  responseHeaders: Fields = new Fields();
+  /** -1 if not known. Set from a Buffer or file body; set it yourself for a stream, or for HEAD with no body. */
+  contentLength = -1;
+  /** The type that the file handler chose. Otherwise ask `route.mime` about Content-Type. */
+  mime: MimeType | null = null;
+  /** The first response that a handler gave, before filters. The headers are kept only if a logger wants them. */
+  originalStatus = 0;
+  originalHeaders: Fields | null = null;
+  /** A status to send in place of a redirected request's own, as an error document needs. */
+  statusOverride = 0;
+  /** Body bytes handed to the transport. */
+  bytesSent = 0;
+
+  // Progress.
+  phase: Phase = 'open';
+  /** Both are set before any handler, filter or logger sees the exchange. */
+  router!: Router;
+  route!: Route;
+  nextHandler = 0;
+  reprocesses = 0;
+  delegations = 0;
+  /** The response was cut short, by either side. */
+  aborted = false;
+  errors: string[] | null = null;
+  closers: (() => void)[] | null = null;
+
+  // Milliseconds since the epoch, with a fraction; 0 for what has not happened.
+  beganAt: number;
+  headReadAt: number;
+  bodyReadAt: number;
+  respondedAt = 0;
+  closedAt = 0;
+
+  constructor(
+    readonly connection: ConnectionInfo,
+    readonly responder: Responder,
+    readonly protocol: Protocol,
+    public method: string,
+    public authority: string,
+    /** Path and query, as received. */
+    public target: string,
+    public headers: Fields,
+    now: number,
+  ) {
+    this.clientMethod = method;
+    this.clientAuthority = authority;
+    this.clientTarget = target;
+    this.scheme = connection.scheme;
+    this.router = this.route = null as never;
+    this.beganAt = this.headReadAt = this.bodyReadAt = now;
+  }
+
+  /** The client's address: the peer's, unless a trusted proxy has named another. '' on a Unix socket. */
+  clientAddress(): string {
+    return this.forwardedAddress ?? this.connection.remote().address;
+  }
+
+  setEnv(name: string, value: string): void {
+    (this.env ??= new Map()).set(name, value);
+  }
+
+  /** Runs `closer` once the exchange is over, however it ends; at once if it is. */
+  onClose(closer: () => void): void {
+    if (this.phase === 'closed') closer();
+    else (this.closers ??= []).push(closer);
+  }
+}

@@ -1,0 +1,56 @@
+// Common names are interned: a parser finds them from bytes without making a string,
+// and comparing them later is a pointer comparison.
+
+export interface KnownName {
+  readonly name: string;
+  /** The usual HTTP/1 spelling, such as Content-Type. */
+  readonly capitalised: string;
+}
+
+const NAMES = [
+  'accept', 'accept-encoding', 'accept-language', 'accept-ranges', 'age', 'authorization', 'cache-control', 'connection',
+  'content-encoding', 'content-length', 'content-range', 'content-type', 'cookie', 'date', 'etag', 'expect', 'expires', 'host',
+  'http2-settings', 'if-match', 'if-modified-since', 'if-none-match', 'if-range', 'if-unmodified-since', 'keep-alive',
+  'last-modified', 'link', 'location', 'origin', 'pragma', 'priority', 'proxy-connection', 'range', 'referer', 'sec-ch-ua',
+  'sec-ch-ua-mobile', 'sec-ch-ua-platform', 'sec-fetch-dest', 'sec-fetch-mode', 'sec-fetch-site', 'sec-fetch-user', 'server',
+  'set-cookie', 'te', 'trailer', 'transfer-encoding', 'upgrade', 'upgrade-insecure-requests', 'user-agent', 'vary', 'via',
+  'x-forwarded-for', 'x-forwarded-proto',
+];
+
+/** Fields that describe one connection and are never passed on (RFC 9110 section 7.6.1). */
+export function isConnectionField(name: string): boolean {
+  return name === 'connection' || name === 'keep-alive' || name === 'proxy-connection' || name === 'transfer-encoding' || name === 'upgrade';
+}
+
+/** A trailer may not frame or route the message that it follows (RFC 9110 section 6.5.1). */
+export function isTrailerAllowed(name: string): boolean {
+  return !isConnectionField(name) && name !== 'content-length' && name !== 'host' && name !== 'te';
+}
+
+const SLOTS = 1024;
+const table: (KnownName | null)[] = new Array<KnownName | null>(SLOTS).fill(null);
+
+for (const name of NAMES) {
+  let slot = slotOf(Buffer.from(name), 0, name.length);
+  while (table[slot] !== null) slot = (slot + 1) % SLOTS;
+  table[slot] = { name, capitalised: name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase()) };
+}
+
+/** The known name that these token bytes spell, in any case. */
+export function findName(buffer: Buffer, start: number, end: number): KnownName | null {
+  for (let slot = slotOf(buffer, start, end); ; slot = (slot + 1) % SLOTS) {
+    const known = table[slot];
+    if (known === null || matches(known.name, buffer, start, end, 0x20)) return known;
+  }
+}
+
+/** Whether the bytes, each ORed with `fold`, spell `text`. */
+export function matches(text: string, buffer: Buffer, start: number, end: number, fold: number): boolean {
+  if (text.length !== end - start) return false;
+  for (let i = 0; i < text.length; i++) if ((buffer[start + i] | fold) !== text.charCodeAt(i)) return false;
+  return true;
+}
+
+function slotOf(buffer: Buffer, start: number, end: number): number {
+  return ((end - start) * 97 + (buffer[start] | 0x20) * 31 + (buffer[end - 1] | 0x20) * 7) % SLOTS;
+}

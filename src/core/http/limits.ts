@@ -1,0 +1,10 @@
+/** The largest head or trailer section, in bytes; over HTTP/2, both encoded and decoded. */
+export const MAX_HEAD_SIZE = 128 * 1024;
+
+/** The most fields in one head or trailer section. HTTP/2's cookie crumbs count as one. */
+export const MAX_FIELDS = 200;
+
+/** A Content-Length as a number, or -1 if it is not one that we can count to. */
+export function parseContentLength(value: string): number {
+  return /^\d{1,15}$/.test(value) ? Number(value) : -1;
+}

@@ -1,0 +1,92 @@
+// A body kept so that it can be measured or read again: in memory up to a threshold, then in an unlinked file.
+import { randomUUID } from 'node:crypto';
+import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import type { BodyStream } from './body-stream.js';
+import { generateStream } from './body.js';
+
+export interface SpoolOptions {
+  directory: string;
+  /** Bytes kept in memory. */
+  threshold: number;
+}
+
+const BLOCK = 64 * 1024;
+const FIRST_BLOCK = 2048;
+
+export class Spool {
+  length = 0;
+  /** Every block but the last is full, and BLOCK bytes long. */
+  private blocks: Buffer[] = [];
+  private fd = -1;
+  private closed = false;
+
+  constructor(private readonly options: SpoolOptions) {}
+
+  /** Copies `chunk` in. Throws if the temporary file cannot be made or written. */
+  append(chunk: Buffer): void {
+    if (this.closed) throw new Error('the stored body has been released');
+    if (this.fd === -1 && this.length + chunk.length > this.options.threshold) this.spill();
+    if (this.fd === -1) this.store(chunk);
+    else this.writeAt(chunk, this.length);
+    this.length += chunk.length;
+  }
+
+  /** The next bytes from `position`, at most 64 KiB of them; empty at the end. */
+  readAt(position: number): Buffer {
+    if (this.closed) throw new Error('the stored body has been released');
+    const offset = position % BLOCK;
+    const size = Math.min(BLOCK - offset, this.length - position);
+    if (size <= 0) return Buffer.alloc(0);
+    if (this.fd === -1) return this.blocks[(position - offset) / BLOCK].subarray(offset, offset + size);
+    const piece = Buffer.allocUnsafe(size);
+    if (readSync(this.fd, piece, 0, size, position) !== size) throw new Error('the temporary file is shorter than what was written to it');
+    return piece;
+  }
+
+  /** A new reader, from the start. */
+  stream(): BodyStream {
+    return generateStream(this.pieces());
+  }
+
+  close(): void {
+    if (this.fd !== -1) closeSync(this.fd);
+    this.fd = -1;
+    this.blocks = [];
+    this.closed = true;
+  }
+
+  private *pieces(): Generator<Buffer> {
+    for (let position = 0; position < this.length; ) {
+      const piece = this.readAt(position);
+      position += piece.length;
+      yield piece;
+    }
+  }
+
+  private store(chunk: Buffer): void {
+    for (let taken = 0; taken < chunk.length; ) {
+      const offset = (this.length + taken) % BLOCK;
+      const index = (this.length + taken - offset) / BLOCK;
+      const needed = Math.min(BLOCK, offset + chunk.length - taken);
+      const old: Buffer | undefined = this.blocks[index];
+      if (old === undefined || old.length < needed) {
+        this.blocks[index] = Buffer.allocUnsafe(index > 0 ? BLOCK : Math.min(BLOCK, Math.max(FIRST_BLOCK, needed, offset * 2)));
+        old?.copy(this.blocks[index], 0, 0, offset);
+      }
+      taken += chunk.copy(this.blocks[index], offset, taken);
+    }
+  }
+
+  private spill(): void {
+    const path = join(this.options.directory, `h2o.b.${randomUUID()}`);
+    this.fd = openSync(path, 'wx+', 0o600);
+    unlinkSync(path);
+    this.blocks.forEach((block, index) => this.writeAt(block.subarray(0, this.length - index * BLOCK), index * BLOCK));
+    this.blocks = [];
+  }
+
+  private writeAt(bytes: Buffer, position: number): void {
+    for (let done = 0; done < bytes.length; ) done += writeSync(this.fd, bytes, done, bytes.length - done, position + done);
+  }
+}

@@ -1,0 +1,415 @@
+// The server's side of an HTTP/1 connection. One exchange runs at a time; pipelined requests wait as bytes,
+// and are not parsed while the client has a response left to take.
+import { type BodySource, BodyStream } from '../http/body-stream.js';
+import type { Body } from '../http/body.js';
+import type { Engine, EngineContext } from '../http/engine.js';
+import { Exchange, type Responder } from '../http/exchange.js';
+import { matches } from '../http/field-names.js';
+import { type Fields, TOKEN_BYTES, listMembers } from '../http/fields.js';
+import { copyBytes } from '../http/octets.js';
+import { HttpError, allowsContent } from '../http/status.js';
+import { InputBuffer } from '../net/input-buffer.js';
+import { linger } from '../net/linger.js';
+import { outbox } from '../net/outbox.js';
+import { Timer, type TimerOwner } from '../net/timer.js';
+import type { Transport } from '../net/transport.js';
+import { type Deferred, defer, now } from '../net/turn.js';
+import { type BodyDecoder, LengthDecoder, type PayloadSink } from './body-decoder.js';
+import { ChunkedDecoder } from './chunked.js';
+import { findHeadEnd, formatFields, parseRequestHead } from './head.js';
+import { type RequestMeaning, interpretRequest } from './request.js';
+import { formatRefusal, formatResponseHead, statusLine } from './response-head.js';
+import { ResponseWriter, type WriterOwner } from './response-writer.js';
+
+const HTTP2_PREFACE_HEAD = 'PRI * HTTP/2.0\r\n\r\n';
+/** Reading stops once this many pipelined bytes wait. */
+const MAX_WAITING_INPUT = 64 * 1024;
+/** How long a draining server still takes a request on an idle connection, in milliseconds. */
+const IDLE_GRACE = 500;
+/** Every response begins with these bytes, so they can be sent before it is known. */
+const PROBE = 'HTTP/1.1 ';
+const PROBE_INTERVAL = 100;
+/** How long a stream may be silent after its client has closed its own direction. */
+const HALF_CLOSED_SILENCE = 1000;
+
+export class Http1Connection implements Engine, Responder, BodySource, PayloadSink, WriterOwner, TimerOwner, Deferred {
+  private readonly input = new InputBuffer();
+  private readonly timer = new Timer(this);
+  private readonly writer: ResponseWriter;
+  private exchange: Exchange | null = null;
+  /** Both are set while a request body, or a tunnel's input, is being read. */
+  private decoder: BodyDecoder | null = null;
+  private incoming: BodyStream | null = null;
+  private received = 0;
+  private scanned = 0;
+  private headBeganAt = 0;
+  private probed = 0;
+  private fresh = true;
+  private keepAlive = true;
+  private tunnel = false;
+  private consuming = false;
+  private bodyPaused = false;
+  private readPaused = false;
+  private peerEnded = false;
+  private draining = false;
+  /** No more input is parsed. */
+  private closing = false;
+
+  constructor(private readonly transport: Transport, private readonly context: EngineContext) {
+    this.writer = new ResponseWriter(transport, this, context.settings.sendTimeout);
+    this.awaitRequest();
+  }
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    if (this.input.length > 0) {
+      this.input.append(buffer, start, end);
+      return this.runDeferred();
+    }
+    const at = this.consume(buffer, start, end);
+    if (at < end && !this.closing) this.input.append(buffer, at, end);
+    this.updateReading();
+  }
+
+  /** Goes on with the input that has been waiting. */
+  runDeferred(): void {
+    const { input } = this;
+    if (input.length > 0) input.consumeTo(this.consume(input.buffer, input.start, input.end));
+    this.updateReading();
+    if (this.peerEnded) this.onEnd();
+  }
+
+  onEnd(): void {
+    this.peerEnded = true;
+    if (this.closing) return;
+    if (this.incoming !== null && this.tunnel) this.endBody(null);
+    else if (this.incoming !== null) this.failBody(new HttpError(400, 'the request body was cut off'));
+    else if (this.exchange !== null) this.probePeer();
+    else if (this.input.length === 0 || this.transport.buffered === 0) this.close();
+  }
+
+  onDrain(): void {
+    if (this.closing) return;
+    if (this.exchange === null && this.headBeganAt === 0) this.awaitRequest();
+    this.writer.onDrain();
+    if (this.exchange === null) this.runDeferred();
+  }
+
+  onClose(error: Error | null): void {
+    this.closing = true;
+    this.timer.dispose();
+    this.writer.dispose();
+    if (this.tunnel && this.exchange !== null && error === null && this.incoming === null) this.finishExchange(this.exchange);
+    this.abandonExchange();
+    this.context.closed();
+  }
+
+  drain(): void {
+    this.draining = true;
+    if (this.exchange === null && this.headBeganAt === 0 && !this.closing) this.awaitRequest();
+  }
+
+  onTimeout(): void {
+    if (this.closing) return;
+    if (this.incoming !== null) this.failBody(new HttpError(408, 'request timeout'));
+    else if (this.exchange !== null) this.onHalfClosedTimeout(this.exchange);
+    else if (this.transport.buffered > 0) this.writer.watchForStall();
+    else if (this.headBeganAt !== 0) this.refuseHead(new HttpError(408, 'request timeout'));
+    else this.close();
+  }
+
+  // Requests.
+
+  private consume(buffer: Buffer, start: number, end: number): number {
+    let at = start;
+    this.consuming = true;
+    while (at < end && !this.closing) {
+      const before = at;
+      if (this.decoder !== null) at = this.readBody(this.decoder, buffer, at, end);
+      else if (this.exchange === null && this.transport.buffered === 0) at = this.readHead(buffer, at, end);
+      if (at === before) break;
+    }
+    this.consuming = false;
+    return at;
+  }
+
+  private readHead(buffer: Buffer, start: number, end: number): number {
+    // Empty lines may come before a request (RFC 9112 section 2.2).
+    if (buffer[start] === 0x0d || buffer[start] === 0x0a) return start + 1;
+    let exchange: Exchange;
+    let meaning: RequestMeaning;
+    let headEnd: number;
+    try {
+      if (TOKEN_BYTES[buffer[start]] === 0) throw new HttpError(400, 'invalid method');
+      headEnd = findHeadEnd(buffer, start, end, this.scanned);
+      if (headEnd === -1) {
+        this.scanned = end - start;
+        if (this.headBeganAt === 0 && this.draining) this.timer.set(this.context.settings.http1.requestTimeout);
+        this.headBeganAt ||= now();
+        return start;
+      }
+      if (this.fresh && matches(HTTP2_PREFACE_HEAD, buffer, start, headEnd, 0)) return this.handOver(buffer, start, end, null);
+      const head = parseRequestHead(buffer, start, headEnd);
+      meaning = interpretRequest(head);
+      const protocol = head.minor === 1 ? 'HTTP/1.1' : 'HTTP/1.0';
+      exchange = new Exchange(this.context, this, protocol, head.method, meaning.authority, meaning.target, head.fields, now());
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      this.refuseHead(error);
+      return end;
+    }
+    if (this.headBeganAt !== 0) exchange.beganAt = this.headBeganAt;
+    this.scanned = this.headBeganAt = 0;
+    this.fresh = false;
+    if (meaning.upgrade !== '' && this.mayUpgradeToHttp2(exchange, meaning)) return this.handOver(buffer, headEnd, end, exchange);
+    this.begin(exchange, meaning);
+    return headEnd;
+  }
+
+  private begin(exchange: Exchange, meaning: RequestMeaning): void {
+    const { application, settings } = this.context;
+    this.exchange = exchange;
+    this.keepAlive = meaning.keepAlive;
+    this.timer.clear();
+    exchange.upgrade = meaning.upgrade;
+    if (meaning.bodyLength > settings.maxRequestBody) {
+      this.keepAlive = false;
+      exchange.bodyLength = meaning.bodyLength;
+      return application.refuse(exchange, 413, 'request entity is too large');
+    }
+    if (meaning.bodyLength !== 0) {
+      exchange.body = exchange.incoming = this.beginBody(meaning.bodyLength === -1 ? new ChunkedDecoder() : new LengthDecoder(meaning.bodyLength));
+      exchange.bodyLength = meaning.bodyLength;
+      exchange.bodyReadAt = 0;
+      this.timer.set(settings.http1.bodyTimeout);
+      if (meaning.expectsContinue) this.writeHead(`${statusLine(100)}\r\n`);
+    }
+    application.start(exchange);
+  }
+
+  private mayUpgradeToHttp2(exchange: Exchange, meaning: RequestMeaning): boolean {
+    return this.context.settings.http1.upgradeToHttp2 && this.context.scheme === 'http' && meaning.bodyLength === 0 && !this.draining
+      && listMembers(meaning.upgrade).includes('h2c') && exchange.headers.getAll('http2-settings').length === 1;
+  }
+
+  private handOver(buffer: Buffer, start: number, end: number, request: Exchange | null): number {
+    this.closing = true;
+    this.timer.dispose();
+    this.writer.dispose();
+    this.transport.resume();
+    if (request !== null) this.writeHead(`${statusLine(101)}Connection: upgrade\r\nUpgrade: h2c\r\n\r\n`);
+    const settings = Buffer.from(request?.headers.get('http2-settings') ?? '', 'base64url');
+    this.context.switchToHttp2(copyBytes(buffer, start, end), request === null ? null : { settings, request });
+    return end;
+  }
+
+  private refuseHead(error: HttpError): void {
+    this.writeHead(formatRefusal(error));
+    this.closeGently();
+  }
+
+  private awaitRequest(): void {
+    const { requestTimeout } = this.context.settings.http1;
+    this.timer.set(this.draining ? Math.min(IDLE_GRACE, requestTimeout) : requestTimeout);
+  }
+
+  private updateReading(): void {
+    const pause = this.decoder !== null ? this.bodyPaused : this.input.length - this.scanned > MAX_WAITING_INPUT;
+    if (pause === this.readPaused || this.closing) return;
+    this.readPaused = pause;
+    if (pause) this.transport.pause();
+    else this.transport.resume();
+  }
+
+  // Request bodies.
+
+  private beginBody(decoder: BodyDecoder): BodyStream {
+    this.decoder = decoder;
+    this.received = 0;
+    this.bodyPaused = false;
+    return (this.incoming = new BodyStream(this));
+  }
+
+  private readBody(decoder: BodyDecoder, buffer: Buffer, start: number, end: number): number {
+    let at: number;
+    try {
+      at = decoder.decode(buffer, start, end, this);
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      this.failBody(error);
+      return end;
+    }
+    if (decoder.done) this.endBody(decoder.trailers);
+    return at;
+  }
+
+  /** Only payload moves the deadline, so chunk extensions alone cannot hold a connection. */
+  onPayload(buffer: Buffer, start: number, end: number): void {
+    if (this.incoming === null) return;
+    const { settings } = this.context;
+    if (!this.tunnel) {
+      this.received += end - start;
+      if (this.received > settings.maxRequestBody) throw new HttpError(413, 'request entity is too large');
+      this.timer.set(settings.http1.bodyTimeout);
+    }
+    this.bodyPaused = !this.incoming.write(copyBytes(buffer, start, end));
+    if (this.bodyPaused) this.timer.clear();
+  }
+
+  resume(): void {
+    if (!this.bodyPaused) return;
+    this.bodyPaused = false;
+    if (!this.tunnel && this.incoming !== null) this.timer.set(this.context.settings.http1.bodyTimeout);
+    this.updateReading();
+  }
+
+  /** The rest is read and dropped. */
+  cancel(): void {
+    this.resume();
+  }
+
+  private endBody(trailers: Fields | null): void {
+    const { incoming, exchange } = this;
+    if (incoming === null || exchange === null) return;
+    this.incoming = this.decoder = null;
+    this.timer.clear();
+    if (!this.tunnel) exchange.bodyReadAt = now();
+    incoming.end(trailers);
+  }
+
+  private failBody(error: HttpError): void {
+    const { incoming, exchange } = this;
+    if (incoming === null || exchange === null) return;
+    this.keepAlive = false;
+    this.context.application.refuse(exchange, error.status, error.message);
+    incoming.abort(error);
+  }
+
+  // Responses.
+
+  send(exchange: Exchange, body: Body | null): void {
+    const { contentLength, status } = exchange;
+    const unsized = body !== null && contentLength === -1;
+    const chunked = unsized && exchange.protocol === 'HTTP/1.1';
+    if (this.draining || this.incoming !== null || (unsized && !chunked)) this.keepAlive = false;
+    let framing = this.keepAlive ? 'Connection: keep-alive\r\n' : 'Connection: close\r\n';
+    if (chunked) framing += 'transfer-encoding: chunked\r\n';
+    else if (contentLength !== -1 && allowsContent(status)) framing += `Content-Length: ${contentLength}\r\n`;
+    this.writer.start(exchange, this.unsent(formatResponseHead(exchange, this.context.settings, framing)), body, chunked);
+  }
+
+  inform(status: number, fields: Fields): void {
+    if (this.exchange?.protocol === 'HTTP/1.1') this.writeHead(`${statusLine(status)}${formatFields(fields)}\r\n`);
+  }
+
+  upgrade(exchange: Exchange, outgoing: BodyStream): BodyStream | null {
+    if (exchange.upgrade === '' || this.incoming !== null) return null;
+    this.tunnel = true;
+    this.timer.clear();
+    const incoming = this.beginBody(new LengthDecoder(Infinity));
+    this.writer.start(exchange, this.unsent(formatResponseHead(exchange, this.context.settings, 'Connection: upgrade\r\n')), outgoing, false);
+    defer(this);
+    return incoming;
+  }
+
+  push(): boolean {
+    return false;
+  }
+
+  streamInfo(): null {
+    return null;
+  }
+
+  /** A close shows that a sized or chunked body was cut off. For any other, only a reset does. */
+  abort(): void {
+    const { exchange } = this;
+    const selfDelimiting = exchange !== null && !this.tunnel && (exchange.contentLength !== -1 || exchange.protocol === 'HTTP/1.1');
+    this.closing = true;
+    this.writer.release();
+    this.abandonExchange();
+    outbox.flush();
+    if (!selfDelimiting) return this.transport.destroy(true);
+    this.closeGently();
+  }
+
+  onResponseFailed(error: Error): void {
+    if (this.exchange !== null) this.context.application.fail(this.exchange, error);
+  }
+
+  onResponseProgress(): void {
+    if (this.peerEnded && !this.tunnel) this.timer.set(HALF_CLOSED_SILENCE);
+  }
+
+  onResponseWritten(): void {
+    const exchange = this.exchange as Exchange;
+    if (this.tunnel) {
+      outbox.flush();
+      return this.transport.end();
+    }
+    const unread = this.incoming !== null || exchange.bodyLength > this.context.settings.maxRequestBody;
+    this.finishExchange(exchange);
+    if (this.keepAlive) {
+      this.awaitRequest();
+      if (!this.consuming && (this.input.length > 0 || this.peerEnded)) defer(this);
+    } else if (unread || this.draining || this.input.length > 0 || exchange.incoming !== null) {
+      this.closeGently();
+    } else {
+      this.close();
+    }
+  }
+
+  /**
+   * A client that has closed its direction may be waiting for its answer, or may have left. Sending it the
+   * response's first bytes tells them apart: one that has left answers with a reset.
+   */
+  private probePeer(): void {
+    if (this.tunnel) return;
+    if (this.exchange?.phase === 'sending') return this.timer.set(HALF_CLOSED_SILENCE);
+    if (this.probed === PROBE.length) return;
+    outbox.writeOctets(this.transport, PROBE[this.probed++]);
+    this.timer.set(PROBE_INTERVAL * this.probed ** 2);
+  }
+
+  private onHalfClosedTimeout(exchange: Exchange): void {
+    if (exchange.phase !== 'sending' || this.writer.blocked) this.probePeer();
+    else this.abort();
+  }
+
+  private writeHead(head: string): void {
+    outbox.writeOctets(this.transport, this.unsent(head));
+  }
+
+  private unsent(head: string): string {
+    const { probed } = this;
+    if (probed === 0) return head;
+    this.probed = 0;
+    this.timer.set(HALF_CLOSED_SILENCE);
+    return head.slice(probed);
+  }
+
+  // Endings.
+
+  private finishExchange(exchange: Exchange): void {
+    const { incoming } = this;
+    this.exchange = this.incoming = this.decoder = null;
+    this.context.application.finish(exchange);
+    incoming?.abort(new Error('the request body was cut off'));
+  }
+
+  private abandonExchange(): void {
+    if (this.exchange === null) return;
+    this.exchange.aborted = true;
+    this.finishExchange(this.exchange);
+  }
+
+  private close(): void {
+    this.closing = true;
+    outbox.flush();
+    this.transport.close();
+    if (this.transport.fd !== -1) this.writer.watchForStall();
+  }
+
+  private closeGently(): void {
+    this.closing = true;
+    linger(this.transport, this.context.settings.sendTimeout);
+  }
+}

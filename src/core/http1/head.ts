@@ -1,0 +1,116 @@
+// The syntax of HTTP/1 heads (RFC 9112 sections 2 to 5), for requests and responses alike.
+// A line may end in a bare LF, as in H2O. Anything else that two parsers could read differently is refused.
+import { findName, matches } from '../http/field-names.js';
+import { Fields, TOKEN_BYTES } from '../http/fields.js';
+import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
+import { readOctets } from '../http/octets.js';
+import { HttpError } from '../http/status.js';
+
+export interface RequestHead {
+  method: string;
+  target: string;
+  /** 0 for HTTP/1.0, 1 for HTTP/1.1. */
+  minor: number;
+  fields: Fields;
+}
+
+export interface ResponseHead {
+  status: number;
+  reason: string;
+  minor: number;
+  fields: Fields;
+}
+
+const [TAB, LF, CR, SPACE, COLON, DELETE] = [0x09, 0x0a, 0x0d, 0x20, 0x3a, 0x7f];
+
+/**
+ * The offset after the blank line that ends the head at `start`, or -1 if it has not come yet.
+ * `scanned` is how many bytes an earlier call has seen. Throws 431 past the size limit.
+ */
+export function findHeadEnd(buffer: Buffer, start: number, end: number, scanned: number): number {
+  const limit = Math.min(end, start + MAX_HEAD_SIZE);
+  for (let at = start + Math.max(1, scanned); at < limit; at++) {
+    const byte = buffer[at];
+    // The ending is LF LF or LF CR LF, so its last byte cannot directly follow a printable one.
+    if (byte > CR) at++;
+    else if (byte === LF && (buffer[at - 1] === LF || (buffer[at - 1] === CR && at - 2 >= start && buffer[at - 2] === LF))) return at + 1;
+  }
+  if (end - start >= MAX_HEAD_SIZE) throw new HttpError(431, 'the head is too large');
+  return -1;
+}
+
+/** `end` comes from `findHeadEnd`, so every loop here stops at an LF before it. */
+export function parseRequestHead(buffer: Buffer, start: number, end: number): RequestHead {
+  const text = readOctets(buffer, start, end);
+  let at = start;
+  while (TOKEN_BYTES[buffer[at]] === 1) at++;
+  if (at === start || buffer[at] !== SPACE) throw new HttpError(400, 'invalid method');
+  const method = matches('GET', buffer, start, at, 0) ? 'GET' : text.slice(0, at - start);
+  const targetStart = ++at;
+  while (buffer[at] > SPACE && buffer[at] !== DELETE) at++;
+  if (at === targetStart || buffer[at] !== SPACE) throw new HttpError(400, 'invalid request target');
+  const target = text.slice(targetStart - start, at - start);
+  const minor = parseVersion(buffer, at + 1, end);
+  return { method, target, minor, fields: parseFields(buffer, text, start, afterLineEnd(buffer, at + 9)) };
+}
+
+export function parseResponseHead(buffer: Buffer, start: number, end: number): ResponseHead {
+  const text = readOctets(buffer, start, end);
+  const minor = parseVersion(buffer, start, end);
+  const line = /^.{8} ([1-9]\d\d)(?: ([\t\x20-\x7e\x80-\xff]*))?\r?\n/.exec(text);
+  if (line === null) throw new HttpError(400, 'invalid status line');
+  return { status: Number(line[1]), reason: line[2] ?? '', minor, fields: parseFields(buffer, text, start, start + line[0].length) };
+}
+
+/** Parses from `from` to the blank line. `text` is the same bytes as a string, beginning at `base`. */
+export function parseFields(buffer: Buffer, text: string, base: number, from: number): Fields {
+  const fields = new Fields();
+  let at = from;
+  for (let count = 0; buffer[at] !== CR && buffer[at] !== LF; count++) {
+    if (count === MAX_FIELDS) throw new HttpError(431, 'too many header fields');
+    const nameStart = at;
+    while (TOKEN_BYTES[buffer[at]] === 1) at++;
+    if (at === nameStart || buffer[at] !== COLON) throw new HttpError(400, 'invalid header name');
+    const nameEnd = at++;
+    while (buffer[at] === SPACE || buffer[at] === TAB) at++;
+    const valueStart = at;
+    for (let byte = buffer[at]; (byte >= SPACE && byte !== DELETE) || byte === TAB; ) byte = buffer[++at];
+    let valueEnd = at;
+    while (valueEnd > valueStart && buffer[valueEnd - 1] <= SPACE) valueEnd--;
+    at = afterLineEnd(buffer, at);
+    const value = text.slice(valueStart - base, valueEnd - base);
+    const known = findName(buffer, nameStart, nameEnd);
+    if (known !== null && matches(known.capitalised, buffer, nameStart, nameEnd, 0)) {
+      fields.addChecked(known.name, value, known.capitalised);
+    } else {
+      const spelling = text.slice(nameStart - base, nameEnd - base);
+      fields.addChecked(known === null ? spelling.toLowerCase() : known.name, value, spelling);
+    }
+  }
+  afterLineEnd(buffer, at);
+  return fields;
+}
+
+/** The field lines of a head or trailer section, without the blank line. */
+export function formatFields(fields: Fields): string {
+  const { items } = fields;
+  let text = '';
+  for (let i = 0; i < items.length; i += 3) text += `${items[i + 2]}: ${items[i + 1]}\r\n`;
+  return text;
+}
+
+/** A later minor version is served as 1.1 (RFC 9110 section 2.5). */
+function parseVersion(buffer: Buffer, at: number, end: number): number {
+  if (at + 8 < end && matches('HTTP/1.', buffer, at, at + 7, 0)) {
+    const minor = buffer[at + 7] - 0x30;
+    if (minor >= 0 && minor <= 9) return Math.min(minor, 1);
+  }
+  if (/^HTTP\/\d\.\d\r?\n/.test(readOctets(buffer, at, Math.min(end, at + 10)))) throw new HttpError(505, 'HTTP version not supported');
+  throw new HttpError(400, 'invalid HTTP version');
+}
+
+function afterLineEnd(buffer: Buffer, at: number): number {
+  if (buffer[at] === CR && buffer[at + 1] === LF) return at + 2;
+  if (buffer[at] === LF) return at + 1;
+  throw new HttpError(400, 'invalid character in the head');
+}

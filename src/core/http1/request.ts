@@ -1,0 +1,88 @@
+// What a request head means: its authority, its framing, and the fate of the connection (RFC 9112 sections 3, 6 and 9).
+import { listMembers } from '../http/fields.js';
+import { parseContentLength } from '../http/limits.js';
+import { HttpError } from '../http/status.js';
+import { splitAbsoluteUrl } from '../http/url.js';
+import type { RequestHead } from './head.js';
+
+export interface RequestMeaning {
+  authority: string;
+  /** In origin form, or `*`. */
+  target: string;
+  /** -1 for chunked. */
+  bodyLength: number;
+  keepAlive: boolean;
+  expectsContinue: boolean;
+  upgrade: string;
+}
+
+/** Takes the fields that it interprets out of `head.fields`, except Connection. Throws on anything ambiguous. */
+export function interpretRequest(head: RequestHead): RequestMeaning {
+  const { items } = head.fields;
+  let host: string | null = null;
+  let length: string | null = null;
+  let codings: string | null = null;
+  let connection = '';
+  let expect = '';
+  let upgrade = '';
+  let kept = 0;
+  for (let i = 0; i < items.length; i += 3) {
+    const name = items[i];
+    const value = items[i + 1];
+    if (name === 'host') host = host === null ? value : refuse('more than one host header');
+    else if (name === 'content-length') length = length === null ? value : refuse('more than one content-length header');
+    else if (name === 'transfer-encoding') codings = codings === null ? value : `${codings},${value}`;
+    else if (name === 'expect') expect = value;
+    else if (name === 'upgrade') upgrade = upgrade === '' ? value : `${upgrade}, ${value}`;
+    else {
+      if (name === 'connection') connection = connection === '' ? value : `${connection},${value}`;
+      items[kept++] = name;
+      items[kept++] = value;
+      items[kept++] = items[i + 2];
+    }
+  }
+  while (items.length > kept) items.pop();
+
+  const modern = head.minor === 1;
+  if (host === null && modern) refuse('no host header');
+  const meaning: RequestMeaning = {
+    authority: host ?? '',
+    target: head.target,
+    bodyLength: bodyLengthOf(length, codings, modern),
+    keepAlive: modern,
+    expectsContinue: modern && expect !== '' && listMembers(expect).includes('100-continue'),
+    upgrade: '',
+  };
+  if (connection === 'keep-alive') {
+    meaning.keepAlive = true;
+  } else if (connection !== '') {
+    const options = listMembers(connection);
+    meaning.keepAlive = !options.includes('close') && (modern || options.includes('keep-alive'));
+    if (modern && options.includes('upgrade')) meaning.upgrade = upgrade;
+  }
+  if (head.target.charCodeAt(0) !== 0x2f) interpretTarget(head, meaning);
+  return meaning;
+}
+
+function bodyLengthOf(length: string | null, codings: string | null, modern: boolean): number {
+  if (codings === null) {
+    const size = length === null ? 0 : parseContentLength(length);
+    return size === -1 ? refuse('broken content-length header') : size;
+  }
+  if (length !== null) refuse('both content-length and transfer-encoding');
+  if (!modern) refuse('transfer-encoding in an HTTP/1.0 request');
+  return codings.toLowerCase() === 'chunked' ? -1 : refuse('unknown transfer-encoding');
+}
+
+/** An absolute target's authority replaces Host (RFC 9112 section 3.2.2). */
+function interpretTarget({ method, target }: RequestHead, meaning: RequestMeaning): void {
+  if (method === 'CONNECT') throw new HttpError(501, 'CONNECT is not supported');
+  if (method === 'OPTIONS' && target === '*') return;
+  const url = splitAbsoluteUrl(target) ?? refuse('invalid request target');
+  meaning.authority = url.authority;
+  meaning.target = url.target;
+}
+
+function refuse(message: string): never {
+  throw new HttpError(400, message);
+}

@@ -1,0 +1,156 @@
+// Writes one response at a time to a transport, at the pace that the client takes it.
+import { type BodySink, BodyStream } from '../http/body-stream.js';
+import { type Body, type FileBody, isBuffer, toStream } from '../http/body.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Fields } from '../http/fields.js';
+import { OUTBOX_SIZE, outbox } from '../net/outbox.js';
+import { Timer, type TimerOwner } from '../net/timer.js';
+import type { Transport } from '../net/transport.js';
+import { chunkPrefix, lastChunk } from './chunked.js';
+
+export interface WriterOwner {
+  onResponseWritten(): void;
+  /** The body cannot be finished. */
+  onResponseFailed(error: Error): void;
+  /** A streamed body has moved on. */
+  onResponseProgress(): void;
+}
+
+/** Below this, reading a file into the outbox beats a second system call. */
+const SENDFILE_MINIMUM = 16 * 1024;
+const PIECE = OUTBOX_SIZE / 2;
+/** What one response may send before other connections get a turn. */
+const TURN_BUDGET = 2 * 1024 * 1024;
+
+export class ResponseWriter implements BodySink, TimerOwner {
+  private readonly stall = new Timer(this);
+  private exchange: Exchange | null = null;
+  private file: FileBody | null = null;
+  private stream: BodyStream | null = null;
+  private chunked = false;
+  private budget = 0;
+
+  constructor(private readonly transport: Transport, private readonly owner: WriterOwner, private readonly sendTimeout: number) {}
+
+  /** Whether the client, and not the producer, is what we wait for. */
+  get blocked(): boolean {
+    return this.stall.due !== 0;
+  }
+
+  start(exchange: Exchange, head: string, body: Body | null, chunked: boolean): void {
+    outbox.writeOctets(this.transport, head);
+    if (body === null) return this.owner.onResponseWritten();
+    if (isBuffer(body) && body.length <= PIECE) {
+      outbox.write(this.transport, body);
+      exchange.bytesSent = body.length;
+      return this.owner.onResponseWritten();
+    }
+    this.exchange = exchange;
+    this.chunked = chunked;
+    this.budget = TURN_BUDGET;
+    if (isBuffer(body) || body instanceof BodyStream) {
+      this.stream = toStream(body);
+      this.stream.read(this);
+    } else {
+      this.file = body;
+      this.pumpFile(exchange, body);
+    }
+  }
+
+  onDrain(): void {
+    this.stall.clear();
+    this.budget = TURN_BUDGET;
+    if (this.file !== null) this.pumpFile(this.exchange as Exchange, this.file);
+    else this.stream?.resume();
+  }
+
+  /** Starts the clock on a client that takes nothing. `onDrain` stops it. */
+  watchForStall(): void {
+    if (!this.blocked) this.stall.set(this.sendTimeout);
+  }
+
+  onTimeout(): void {
+    this.transport.destroy(true);
+  }
+
+  /** Lets go of the body, sent or not. */
+  release(): void {
+    const { file, stream } = this;
+    this.exchange = this.file = this.stream = null;
+    file?.close();
+    stream?.cancel();
+  }
+
+  dispose(): void {
+    this.stall.dispose();
+    this.release();
+  }
+
+  write(chunk: Buffer): boolean {
+    const { transport } = this;
+    const exchange = this.exchange as Exchange;
+    if (exchange.contentLength !== -1 && exchange.bytesSent + chunk.length > exchange.contentLength) {
+      this.abort(new Error('the body is longer than its content-length'));
+      return false;
+    }
+    if (this.chunked) outbox.writeOctets(transport, chunkPrefix(chunk.length));
+    outbox.write(transport, chunk);
+    if (this.chunked) outbox.writeOctets(transport, '\r\n');
+    exchange.bytesSent += chunk.length;
+    this.owner.onResponseProgress();
+    return this.mayContinue(chunk.length);
+  }
+
+  end(trailers: Fields | null): void {
+    const exchange = this.exchange as Exchange;
+    if (exchange.bytesSent < exchange.contentLength) return this.abort(new Error('the body is shorter than its content-length'));
+    if (this.chunked) outbox.writeOctets(this.transport, lastChunk(trailers));
+    this.release();
+    this.owner.onResponseWritten();
+  }
+
+  abort(error: Error): void {
+    this.release();
+    this.owner.onResponseFailed(error);
+  }
+
+  private pumpFile(exchange: Exchange, file: FileBody): void {
+    try {
+      while (exchange.bytesSent < file.length) {
+        const sent = this.sendPiece(file, exchange.bytesSent);
+        exchange.bytesSent += sent;
+        if (exchange.bytesSent < file.length && !this.mayContinue(sent)) return;
+      }
+    } catch (error) {
+      return this.abort(error as Error);
+    }
+    this.end(null);
+  }
+
+  private sendPiece(file: FileBody, position: number): number {
+    const { transport } = this;
+    const left = file.length - position;
+    if (transport.sendFile === undefined || file.length < SENDFILE_MINIMUM) {
+      const size = Math.min(left, PIECE);
+      file.read(outbox.buffer, outbox.reserve(transport, size), position, size);
+      outbox.length += size;
+      return size;
+    }
+    outbox.flush(true);
+    const wanted = Math.min(left, TURN_BUDGET);
+    const sent = transport.buffered > 0 ? 0 : transport.sendFile(file.fd, file.offset + position, wanted);
+    if (sent === -1) throw new Error('the file shrank while it was being sent');
+    if (sent < wanted) this.budget = 0;
+    return sent;
+  }
+
+  private mayContinue(spent: number): boolean {
+    this.budget -= spent;
+    if (this.transport.buffered === 0) {
+      if (this.budget > 0) return true;
+      this.transport.awaitDrain();
+    }
+    this.watchForStall();
+    return false;
+  }
+}

@@ -1,0 +1,352 @@
+// The server's side of an HTTP/2 connection: which streams exist, and what each frame does to them (RFC 9113 section 5).
+import type { Engine, EngineContext, Http2Upgrade } from '../http/engine.js';
+import { Exchange } from '../http/exchange.js';
+import { Fields } from '../http/fields.js';
+import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
+import { linger } from '../net/linger.js';
+import { Timer, type TimerOwner } from '../net/timer.js';
+import type { Transport } from '../net/transport.js';
+import { now } from '../net/turn.js';
+import { CANCEL, FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
+import { FloodGuard, RESET_COST } from './flood-guard.js';
+import { FrameReader, type FrameSink } from './frame-reader.js';
+import { FrameWriter } from './frame-writer.js';
+import * as frames from './frames.js';
+import { MAX_31_BITS, type Priority, read31, readPriority } from './frames.js';
+import { type FieldBlock, HpackDecoder } from './hpack/decoder.js';
+import { PeerSettings } from './peer-settings.js';
+import { ReceiveWindow } from './receive-window.js';
+import { interpretRequest, interpretTrailers } from './request.js';
+import { Sender } from './sender.js';
+import { Stream } from './stream.js';
+import { Upload } from './upload.js';
+
+/** Stream windows bound what we hold, so the connection's is refilled as data arrives. */
+const CONNECTION_WINDOW = 16 * 1024 * 1024;
+/** Reading stops while this much output waits for a client that does not take it. */
+const MAX_BUFFERED = 512 * 1024;
+/** How many streams that we reset are remembered, since their frames may still be on the way. */
+const REMEMBERED_RESETS = 256;
+/** The longest wait between the two GOAWAY frames of a drain, in milliseconds. */
+const GOAWAY_GRACE = 1000;
+const DRAIN_PING = Buffer.from('draining');
+const SMALL_INCREMENT = 64;
+
+export class Http2Connection implements Engine, FrameSink, TimerOwner {
+  readonly writer: FrameWriter;
+  readonly sender: Sender;
+  closing = false;
+  /** Uploads that hold the wide window. */
+  wideStreams = 0;
+  private readonly reader = new FrameReader(this, frames.PREFACE);
+  private readonly decoder = new HpackDecoder();
+  private readonly guard = new FloodGuard();
+  private readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
+  private readonly peer: PeerSettings;
+  private readonly streams = new Map<number, Stream>();
+  private readonly timer = new Timer(this);
+  private readonly drainTimer = new Timer(this);
+  private resets: Set<number> | null = null;
+  private lastClientId = 0;
+  /** The ids that the client last jumped over lie above this one, and below `skippedTo`. */
+  private skippedFrom = 0;
+  private skippedTo = 0;
+  private lastPushId = 0;
+  private pushes = 0;
+  /** 1 after a drain's warning GOAWAY, 2 once no new stream is taken. */
+  private goAways = 0;
+  private readPaused = false;
+  private framesSeenSent = 0;
+  private stalledFor = 0;
+
+  constructor(private readonly transport: Transport, readonly context: EngineContext) {
+    this.writer = new FrameWriter(transport);
+    this.sender = new Sender(this, transport);
+    this.peer = new PeerSettings(this.writer.encoder);
+    this.writer.settings([[frames.MAX_CONCURRENT_STREAMS, context.settings.http2.maxStreams], [frames.MAX_HEADER_LIST_SIZE, MAX_HEAD_SIZE]]);
+    this.window.size = CONNECTION_WINDOW;
+    this.writer.windowUpdate(0, this.window.refill());
+    this.timer.set(context.settings.http2.idleTimeout);
+  }
+
+  /** Takes over the HTTP/1.1 request that asked for h2c, as stream 1. */
+  adopt({ settings, request }: Http2Upgrade): void {
+    try {
+      this.peer.apply(settings, 0, settings.length);
+    } catch (error) {
+      return this.onError(error);
+    }
+    request.headers.retain((name) => name !== 'connection' && name !== 'http2-settings');
+    this.lastClientId = 1;
+    this.context.application.start(this.open(1, request.method, request.authority, request.target, request.headers).exchange);
+  }
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    this.sender.hold();
+    try {
+      this.reader.read(buffer, start, end);
+    } catch (error) {
+      this.onError(error);
+    }
+    this.sender.pump();
+    if (this.closing || this.transport.buffered <= MAX_BUFFERED) return;
+    this.readPaused = true;
+    this.transport.pause();
+  }
+
+  onDrain(): void {
+    if (this.readPaused) this.transport.resume();
+    this.readPaused = false;
+    this.sender.pump();
+  }
+
+  onEnd(): void {
+    this.close();
+  }
+
+  onClose(): void {
+    this.abandonStreams();
+    this.context.closed();
+  }
+
+  /** The first GOAWAY warns; a round trip later, the second names the last stream (RFC 9113 section 6.8). */
+  drain(): void {
+    if (this.goAways > 0 || this.closing) return;
+    this.goAways = 1;
+    this.writer.goAway(MAX_31_BITS, NO_ERROR, '');
+    this.writer.frame(frames.PING, 0, 0, DRAIN_PING);
+    this.drainTimer.set(GOAWAY_GRACE);
+  }
+
+  onTimeout(timer: Timer): void {
+    if (timer === this.drainTimer) return this.refuseNewStreams();
+    if (this.streams.size > 0 || this.transport.buffered > 0) return this.checkForStalls();
+    this.writer.goAway(this.lastClientId, NO_ERROR, 'idle timeout');
+    this.close();
+  }
+
+  // Frames.
+
+  onFieldBlock(id: number, endStream: boolean, priority: Priority | null, buffer: Buffer, start: number, end: number): void {
+    if (id % 2 === 0) throw new Http2Error(PROTOCOL_ERROR, 'HEADERS on an even stream');
+    const block = this.decoder.decode(buffer, start, end);
+    if (id <= this.lastClientId) return this.onTrailers(id, endStream, block);
+    if (this.goAways === 2) return this.guard.spend(1, 'streams after GOAWAY');
+    if (id > this.lastClientId + 2) [this.skippedFrom, this.skippedTo] = [this.lastClientId, id];
+    this.lastClientId = id;
+    const { application, settings } = this.context;
+    const request = interpretRequest(block);
+    if (request === null || priority?.parent === id || (endStream && request.contentLength > 0)) return this.onStreamError(id, PROTOCOL_ERROR);
+    if (this.streams.size - this.pushes >= settings.http2.maxStreams) return this.onStreamError(id, REFUSED_STREAM);
+
+    const stream = this.open(id, request.method, request.authority, request.target, request.headers);
+    const { exchange } = stream;
+    if (priority !== null) stream.priority = priority;
+    stream.remoteEnded = endStream;
+    if (block.oversized || request.headers.items.length > MAX_FIELDS * 3) return application.refuse(exchange, 431, 'the head is too large');
+    if (request.method === 'CONNECT') return application.refuse(exchange, 501, 'CONNECT is not supported');
+    if (request.contentLength > settings.maxRequestBody) return application.refuse(exchange, 413, 'request entity is too large');
+    if (!endStream) {
+      stream.upload = new Upload(this, stream, request.contentLength);
+      exchange.body = exchange.incoming = stream.upload.body;
+      exchange.bodyLength = request.contentLength;
+      exchange.bodyReadAt = 0;
+      if (request.expectsContinue) stream.inform(100, new Fields());
+    }
+    application.start(exchange);
+  }
+
+  private onTrailers(id: number, endStream: boolean, block: FieldBlock): void {
+    const stream = this.streams.get(id);
+    if (stream === undefined) {
+      if (this.resets?.has(id)) return this.guard.spend(1, 'frames on reset streams');
+      throw new Http2Error(id > this.skippedFrom && id < this.skippedTo ? PROTOCOL_ERROR : STREAM_CLOSED, 'HEADERS on a closed stream');
+    }
+    if (stream.remoteEnded) return this.onStreamError(id, STREAM_CLOSED);
+    const trailers = endStream ? interpretTrailers(block) : null;
+    if (trailers === null) return this.onStreamError(id, PROTOCOL_ERROR);
+    stream.remoteEnded = true;
+    stream.upload?.onEnd(trailers);
+  }
+
+  onDataFrame(id: number, endStream: boolean, size: number, buffer: Buffer, start: number, end: number): void {
+    if (!this.window.take(size)) throw new Http2Error(FLOW_CONTROL_ERROR, 'more DATA than the window allows');
+    const increment = this.window.refill();
+    if (increment > 0) this.writer.windowUpdate(0, increment);
+    const stream = this.find(id);
+    if (end === start && (!endStream || stream === undefined)) this.guard.spend(1, 'empty DATA frames');
+    if (stream === undefined && (this.resets?.has(id) || id > this.lastClientId)) return;
+    if (stream === undefined || stream.remoteEnded) return this.onStreamError(id, STREAM_CLOSED);
+    stream.remoteEnded = endStream;
+    stream.upload?.onData(size, buffer, start, end);
+    if (endStream) stream.upload?.onEnd(null);
+  }
+
+  onControlFrame(type: number, flags: number, id: number, buffer: Buffer, start: number, end: number): void {
+    if (type === frames.WINDOW_UPDATE) return this.onWindowUpdate(id, read31(buffer, start));
+    this.guard.spend(type === frames.RST_STREAM ? RESET_COST : 1, type === frames.RST_STREAM ? 'stream resets' : 'control frames');
+    if (type === frames.PRIORITY) {
+      this.onPriority(id, readPriority(buffer, start));
+    } else if (type === frames.RST_STREAM) {
+      const stream = this.find(id);
+      if (stream !== undefined) this.closeStream(stream, true);
+    } else if (type === frames.SETTINGS && (flags & frames.ACK) === 0) {
+      this.onSettings(buffer, start, end);
+    } else if (type === frames.PING) {
+      if ((flags & frames.ACK) === 0) this.writer.frame(frames.PING, frames.ACK, 0, buffer.subarray(start, end));
+      else if (this.goAways === 1 && DRAIN_PING.equals(buffer.subarray(start, end))) this.refuseNewStreams();
+    } else if (type === frames.GOAWAY) {
+      this.peer.enablePush = false;
+    }
+  }
+
+  private onPriority(id: number, priority: Priority): void {
+    if (priority.parent === id) {
+      if (this.streams.has(id)) return this.onStreamError(id, PROTOCOL_ERROR);
+      throw new Http2Error(PROTOCOL_ERROR, 'a stream that depends on itself');
+    }
+    const stream = this.streams.get(id);
+    if (stream !== undefined) stream.priority = priority;
+  }
+
+  private onSettings(buffer: Buffer, start: number, end: number): void {
+    const change = this.peer.apply(buffer, start, end);
+    this.writer.frame(frames.SETTINGS, frames.ACK, 0, Buffer.alloc(0));
+    if (change === 0) return;
+    for (const stream of this.streams.values()) {
+      stream.sendWindow += change;
+      if (stream.sendWindow > MAX_31_BITS) throw new Http2Error(FLOW_CONTROL_ERROR, 'a window that overflows');
+      this.sender.list(stream);
+    }
+  }
+
+  private onWindowUpdate(id: number, increment: number): void {
+    if (increment < SMALL_INCREMENT) this.guard.spend(1, 'tiny window updates');
+    if (id === 0) {
+      if (increment === 0) throw new Http2Error(PROTOCOL_ERROR, 'a window update of 0');
+      if (this.sender.window + increment > MAX_31_BITS) throw new Http2Error(FLOW_CONTROL_ERROR, 'a window that overflows');
+      this.sender.window += increment;
+      return;
+    }
+    const stream = this.find(id);
+    if (stream === undefined) return;
+    if (increment === 0) return this.onStreamError(id, PROTOCOL_ERROR);
+    if (stream.sendWindow + increment > MAX_31_BITS) return this.onStreamError(id, FLOW_CONTROL_ERROR);
+    stream.sendWindow += increment;
+    this.sender.list(stream);
+  }
+
+  // Streams.
+
+  /** Undefined for a closed or ignored stream; throws for an idle one. */
+  private find(id: number): Stream | undefined {
+    const idle = id % 2 === 0 ? id > this.lastPushId : id > this.lastClientId && this.goAways < 2;
+    if (idle) throw new Http2Error(PROTOCOL_ERROR, 'a frame on an idle stream');
+    return this.streams.get(id);
+  }
+
+  private open(id: number, method: string, authority: string, target: string, headers: Fields): Stream {
+    const stream = new Stream(this, id, this.peer.initialWindow);
+    stream.exchange = new Exchange(this.context, stream, 'HTTP/2', method, authority, target, headers, now());
+    this.streams.set(id, stream);
+    return stream;
+  }
+
+  push(parent: Stream, target: string, headers: Fields): boolean {
+    const { peer, context } = this;
+    if (!peer.enablePush || parent.pushed || parent.closed || this.goAways > 0) return false;
+    if (this.pushes >= Math.min(peer.maxStreams, context.settings.http2.maxStreams) || this.lastPushId + 2 > MAX_31_BITS) return false;
+    const authority = parent.exchange.clientAuthority;
+    const id = (this.lastPushId += 2);
+    this.pushes++;
+    this.writer.fieldBlock(parent.id, 0, [':method', 'GET', ':scheme', context.scheme, ':authority', authority, ':path', target], headers, id);
+    context.application.start(this.open(id, 'GET', authority, target, headers).exchange);
+    return true;
+  }
+
+  /** A client that is still sending is told to stop, which leaves the response whole (RFC 9113 section 8.1). */
+  onResponseWritten(stream: Stream): void {
+    this.guard.noteResponse();
+    if (!stream.remoteEnded) this.sendReset(stream.id, NO_ERROR);
+    this.closeStream(stream, false);
+  }
+
+  /** The client has broken a rule that concerns one stream. */
+  onStreamError(id: number, code: number): void {
+    this.guard.spend(code === REFUSED_STREAM ? 1 : RESET_COST, 'stream errors');
+    const stream = this.streams.get(id);
+    if (stream === undefined) this.sendReset(id, code);
+    else this.resetStream(stream, code);
+  }
+
+  resetStream(stream: Stream, code: number): void {
+    if (stream.closed) return;
+    this.sendReset(stream.id, code);
+    this.closeStream(stream, true);
+  }
+
+  private sendReset(id: number, code: number): void {
+    this.writer.reset(id, code);
+    const resets = (this.resets ??= new Set()).add(id);
+    if (resets.size > REMEMBERED_RESETS) resets.delete(resets.values().next().value as number);
+  }
+
+  private closeStream(stream: Stream, aborted: boolean): void {
+    const { upload, exchange } = stream;
+    stream.closed = true;
+    this.streams.delete(stream.id);
+    if (stream.pushed) this.pushes--;
+    upload?.dispose();
+    stream.release();
+    exchange.aborted = aborted;
+    this.context.application.finish(exchange);
+    upload?.body.abort(new Error('the request body was cut off'));
+    if (this.streams.size > 0 || this.closing) return;
+    if (this.goAways === 2) this.close();
+    else this.timer.set(this.context.settings.http2.idleTimeout);
+  }
+
+  /** Runs once per idle timeout while there is work. A client that has taken nothing for the send timeout is dropped. */
+  private checkForStalls(): void {
+    const { sendTimeout, http2 } = this.context.settings;
+    const period = Math.min(http2.idleTimeout, sendTimeout);
+    this.timer.set(period);
+    this.stalledFor = this.sender.blocked && this.sender.framesSent === this.framesSeenSent ? this.stalledFor + period : 0;
+    this.framesSeenSent = this.sender.framesSent;
+    if (this.stalledFor >= sendTimeout) return this.transport.destroy(true);
+    for (const stream of this.streams.values()) {
+      const position = stream.pending > 0 && stream.sendWindow <= 0 ? stream.exchange.bytesSent : -1;
+      stream.stalledFor = position !== -1 && position === stream.stalledAt ? stream.stalledFor + period : 0;
+      stream.stalledAt = position;
+      if (stream.stalledFor >= sendTimeout) this.resetStream(stream, CANCEL);
+    }
+  }
+
+  // Endings.
+
+  private refuseNewStreams(): void {
+    this.goAways = 2;
+    this.drainTimer.dispose();
+    this.writer.goAway(this.lastClientId, NO_ERROR, '');
+    if (this.streams.size === 0) this.close();
+  }
+
+  private onError(error: unknown): void {
+    if (!(error instanceof Http2Error)) throw error;
+    this.writer.goAway(this.lastClientId, error.code, error.message);
+    this.close();
+  }
+
+  private close(): void {
+    if (this.closing) return;
+    this.abandonStreams();
+    linger(this.transport, this.context.settings.sendTimeout);
+  }
+
+  private abandonStreams(): void {
+    this.closing = true;
+    this.timer.dispose();
+    this.drainTimer.dispose();
+    for (const stream of this.streams.values()) this.closeStream(stream, true);
+  }
+}

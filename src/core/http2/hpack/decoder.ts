@@ -1,0 +1,155 @@
+// HPACK decoding (RFC 7541). A field is checked once, when it arrives as a literal; its table entry keeps the verdict.
+import { findName } from '../../http/field-names.js';
+import { TOKEN_BYTES } from '../../http/fields.js';
+import { MAX_HEAD_SIZE } from '../../http/limits.js';
+import { readOctets } from '../../http/octets.js';
+import { COMPRESSION_ERROR, Http2Error } from '../errors.js';
+import { decodeHuffman } from './huffman.js';
+import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
+
+interface Entry {
+  name: string;
+  value: string;
+  /** BAD_NAME and BAD_VALUE, by RFC 9113 section 8.2.1. */
+  faults: number;
+}
+
+/** One decoded block. It is reused: take what you need before the next `decode`. */
+export interface FieldBlock {
+  /** Name, value, name, value... up to `length`. */
+  readonly items: string[];
+  length: number;
+  /** A name or value holds something that HTTP forbids. */
+  malformed: boolean;
+  /** It passed the size limit, and `items` holds only its beginning. */
+  oversized: boolean;
+}
+
+const [BAD_NAME, BAD_VALUE] = [1, 2];
+const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => ({ name, value, faults: 0 }));
+const scratch = Buffer.allocUnsafeSlow(Math.ceil(MAX_HEAD_SIZE * 1.6));
+const block: FieldBlock = { items: [], length: 0, malformed: false, oversized: false };
+
+export class HpackDecoder {
+  /** Oldest first. */
+  private readonly table: Entry[] = [];
+  private size = 0;
+  private capacity: number;
+  private at = 0;
+  private faults = 0;
+
+  /** `limit` is the table size that we announced. */
+  constructor(private readonly limit: number = DEFAULT_TABLE_SIZE) {
+    this.capacity = limit;
+  }
+
+  /** The block may be at most MAX_HEAD_SIZE long. Throws a connection error if it is not HPACK. */
+  decode(buffer: Buffer, start: number, end: number): FieldBlock {
+    let total = 0;
+    block.length = 0;
+    block.malformed = block.oversized = false;
+    for (this.at = start; this.at < end; ) {
+      const first = buffer[this.at];
+      if ((first & 0xe0) === 0x20) {
+        if (total > 0) refuse('a table size update after a field');
+        this.resize(this.readInteger(buffer, end, 0x1f));
+        continue;
+      }
+      const entry = first >= 0x80 ? this.lookUp(this.readInteger(buffer, end, 0x7f)) : this.readLiteral(buffer, end, first >= 0x40);
+      total += entry.name.length + entry.value.length + ENTRY_OVERHEAD;
+      if (entry.faults !== 0) block.malformed = true;
+      if (total > MAX_HEAD_SIZE) {
+        block.oversized = true;
+      } else {
+        block.items[block.length++] = entry.name;
+        block.items[block.length++] = entry.value;
+      }
+    }
+    return block;
+  }
+
+  private lookUp(index: number): Entry {
+    if (index === 0 || index > STATIC.length + this.table.length) refuse('an index outside the table');
+    return index <= STATIC.length ? STATIC[index - 1] : this.table[this.table.length + STATIC.length - index];
+  }
+
+  private readLiteral(buffer: Buffer, end: number, indexed: boolean): Entry {
+    const index = this.readInteger(buffer, end, indexed ? 0x3f : 0x0f);
+    const named = index === 0 ? null : this.lookUp(index);
+    this.faults = named === null ? 0 : named.faults & BAD_NAME;
+    const name = named === null ? this.readString(buffer, end, true) : named.name;
+    const value = this.readString(buffer, end, false);
+    const entry = { name, value, faults: this.faults };
+    if (indexed) {
+      this.table.push(entry);
+      this.size += name.length + value.length + ENTRY_OVERHEAD;
+      this.evict();
+    }
+    return entry;
+  }
+
+  private readString(buffer: Buffer, end: number, isName: boolean): string {
+    const coded = buffer[this.at] >= 0x80;
+    const length = this.readInteger(buffer, end, 0x7f);
+    let start = this.at;
+    let stop = (this.at += length);
+    if (stop > end) refuse('a string that runs past its block');
+    if (coded) {
+      stop = decodeHuffman(buffer, start, stop, scratch);
+      start = 0;
+      if (stop === -1) refuse('a bad Huffman code');
+    }
+    const bytes = coded ? scratch : buffer;
+    if (!isName) {
+      if (!isValidValue(bytes, start, stop)) this.faults |= BAD_VALUE;
+    } else if (!isValidName(bytes, start, stop)) {
+      this.faults |= BAD_NAME;
+    } else {
+      const known = findName(bytes, start, stop);
+      if (known !== null) return known.name;
+    }
+    return readOctets(bytes, start, stop);
+  }
+
+  private readInteger(buffer: Buffer, end: number, mask: number): number {
+    if (this.at >= end) refuse('a block that ends inside a field');
+    let value = buffer[this.at++] & mask;
+    if (value < mask) return value;
+    for (let shift = 0; shift <= 21 && this.at < end; shift += 7) {
+      const byte = buffer[this.at++];
+      value += (byte & 0x7f) << shift;
+      if (byte < 0x80) return value;
+    }
+    return refuse('an integer that is cut off or too large');
+  }
+
+  private resize(capacity: number): void {
+    if (capacity > this.limit) refuse('a table larger than was allowed');
+    this.capacity = capacity;
+    this.evict();
+  }
+
+  private evict(): void {
+    while (this.size > this.capacity) {
+      const { name, value } = this.table.shift() as Entry;
+      this.size -= name.length + value.length + ENTRY_OVERHEAD;
+    }
+  }
+}
+
+function isValidName(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = bytes[start] === 0x3a ? start + 1 : start; at < end; at++) {
+    if (TOKEN_BYTES[bytes[at]] === 0 || (bytes[at] >= 0x41 && bytes[at] <= 0x5a)) return false;
+  }
+  return end > start;
+}
+
+/** As strict as our HTTP/1 parser, since the value may be passed on over HTTP/1. */
+function isValidValue(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) if ((bytes[at] < 0x20 && bytes[at] !== 0x09) || bytes[at] === 0x7f) return false;
+  return end === start || (bytes[start] > 0x20 && bytes[end - 1] > 0x20);
+}
+
+function refuse(what: string): never {
+  throw new Http2Error(COMPRESSION_ERROR, `HPACK: ${what}`);
+}

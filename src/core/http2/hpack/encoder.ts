@@ -1,0 +1,110 @@
+// HPACK encoding (RFC 7541), straight into the caller's buffer. Each method returns the offset after what it wrote.
+import { writeOctets } from '../../http/octets.js';
+import { encodeHuffman, huffmanLength } from './huffman.js';
+import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
+
+interface Entry {
+  name: string;
+  value: string;
+  /** How many entries were inserted before it. */
+  serial: number;
+}
+
+/** The most that a field takes beyond its name and value, and the most that `begin` takes. */
+export const FIELD_OVERHEAD = 12;
+
+const [INDEXED, LITERAL_INDEXED, LITERAL, LITERAL_NEVER, RESIZE] = [0x80, 0x40, 0x00, 0x10, 0x20];
+const NAME_INDEX = new Map<string, number>(STATIC_TABLE.map(([name], index) => [name, index + 1] as const).reverse());
+const STATUS_INDEX = new Map<number, number>([[200, 8], [204, 9], [206, 10], [304, 11], [400, 12], [404, 13], [500, 14]]);
+/** Below this length, Huffman coding of a value that is sent once costs more than the bytes it saves. */
+const SHORT = 32;
+
+export class HpackEncoder {
+  /** Oldest first. */
+  private readonly table: Entry[] = [];
+  private readonly byValue = new Map<string, Entry>();
+  private inserted = 0;
+  private size = 0;
+  private capacity = DEFAULT_TABLE_SIZE;
+  /** The smallest capacity since the last block, or -1 if it has not changed (RFC 7541 section 4.2). */
+  private smallest = -1;
+
+  /** Follows the peer's SETTINGS_HEADER_TABLE_SIZE. */
+  setLimit(limit: number): void {
+    const capacity = Math.min(limit, DEFAULT_TABLE_SIZE);
+    if (capacity === this.capacity) return;
+    this.smallest = this.smallest === -1 ? capacity : Math.min(this.smallest, capacity);
+    this.capacity = capacity;
+    this.evict();
+  }
+
+  /** Starts a block. */
+  begin(out: Buffer, offset: number): number {
+    if (this.smallest === -1) return offset;
+    const at = this.smallest < this.capacity ? writeInteger(out, offset, RESIZE, 0x1f, this.smallest) : offset;
+    this.smallest = -1;
+    return writeInteger(out, at, RESIZE, 0x1f, this.capacity);
+  }
+
+  status(out: Buffer, offset: number, status: number): number {
+    const index = status === 200 ? 8 : STATUS_INDEX.get(status);
+    return index === undefined ? this.field(out, offset, ':status', String(status)) : writeInteger(out, offset, INDEXED, 0x7f, index);
+  }
+
+  /** `name` is lower-case. */
+  field(out: Buffer, offset: number, name: string, value: string): number {
+    // These differ from one message to the next, so they would only push useful entries out.
+    if (name === 'content-length') return writeLiteral(out, offset, LITERAL, 28, name, value);
+    if (name === 'etag') return writeLiteral(out, offset, LITERAL, 34, name, value);
+    const entry = this.byValue.get(value);
+    if (entry !== undefined && entry.name === name) {
+      return writeInteger(out, offset, INDEXED, 0x7f, STATIC_TABLE.length + this.inserted - entry.serial);
+    }
+    const index = NAME_INDEX.get(name) ?? 0;
+    // Secrets stay out of the table, where their length could be probed (RFC 7541 section 7.1).
+    if (name === 'set-cookie' || name === 'authorization') return writeLiteral(out, offset, LITERAL_NEVER, index, name, value);
+    const size = name.length + value.length + ENTRY_OVERHEAD;
+    if (size > this.capacity / 2 || name === 'content-range' || name === ':path') return writeLiteral(out, offset, LITERAL, index, name, value);
+    const added = { name, value, serial: this.inserted++ };
+    this.table.push(added);
+    this.byValue.set(value, added);
+    this.size += size;
+    this.evict();
+    return writeLiteral(out, offset, LITERAL_INDEXED, index, name, value);
+  }
+
+  private evict(): void {
+    while (this.size > this.capacity) {
+      const entry = this.table.shift() as Entry;
+      this.size -= entry.name.length + entry.value.length + ENTRY_OVERHEAD;
+      if (this.byValue.get(entry.value) === entry) this.byValue.delete(entry.value);
+    }
+  }
+}
+
+function writeLiteral(out: Buffer, offset: number, kind: number, index: number, name: string, value: string): number {
+  const at = writeInteger(out, offset, kind, kind === LITERAL_INDEXED ? 0x3f : 0x0f, index);
+  return writeString(out, index === 0 ? writeString(out, at, name) : at, value);
+}
+
+function writeString(out: Buffer, offset: number, octets: string): number {
+  const { length } = octets;
+  if (length < SHORT) {
+    out[offset] = length;
+    for (let i = 0; i < length; i++) out[offset + 1 + i] = octets.charCodeAt(i);
+    return offset + 1 + length;
+  }
+  const coded = huffmanLength(octets);
+  if (coded < length) return encodeHuffman(octets, out, writeInteger(out, offset, 0x80, 0x7f, coded));
+  return writeOctets(out, writeInteger(out, offset, 0, 0x7f, length), octets);
+}
+
+function writeInteger(out: Buffer, offset: number, prefix: number, mask: number, value: number): number {
+  let at = offset;
+  out[at++] = prefix | Math.min(value, mask);
+  if (value < mask) return at;
+  let rest = value - mask;
+  for (; rest >= 0x80; rest >>>= 7) out[at++] = rest | 0x80;
+  out[at++] = rest;
+  return at;
+}

@@ -1,0 +1,151 @@
+// Turns waiting responses into frames. All that is ready goes out in one write; DATA goes only while the
+// transport takes it, so unsent bytes wait here, where the scheduler can still reorder them.
+import { currentHttpDate } from '../http/date.js';
+import { isConnectionField } from '../http/field-names.js';
+import { allowsContent } from '../http/status.js';
+import { outbox } from '../net/outbox.js';
+import type { Transport } from '../net/transport.js';
+import { type Deferred, defer } from '../net/turn.js';
+import type { Http2Connection } from './connection.js';
+import { encodedSizeBound } from './frame-writer.js';
+import { DATA, DEFAULT_WINDOW, END_STREAM, FRAME_HEADER_SIZE, FRAME_SIZE, HEADERS, writeFrameHeader } from './frames.js';
+import { Scheduler } from './scheduler.js';
+import type { Stream } from './stream.js';
+
+/** What one connection may send before others get a turn. */
+const TURN_BUDGET = 1024 * 1024;
+/** Room for :status, Date, Content-Length and Server's name. */
+const OWN_FIELDS = 160;
+const NOTHING = Buffer.alloc(0);
+
+export class Sender implements Deferred {
+  window = DEFAULT_WINDOW;
+  /** Grows with every DATA frame, so that a stall can be seen. */
+  framesSent = 0;
+  private readonly scheduler = new Scheduler<Stream>();
+  private readonly listed: Stream[] = [];
+  /** A pump is running, or is sure to. */
+  private due = false;
+
+  constructor(private readonly connection: Http2Connection, private readonly transport: Transport) {}
+
+  /** DATA waits for the connection's window or for the transport. */
+  get blocked(): boolean {
+    return !this.scheduler.idle || this.transport.buffered > 0;
+  }
+
+  /** Something about the stream has changed: it may have a head, data or an ending to send. */
+  list(stream: Stream): void {
+    if (stream.listed) return;
+    stream.listed = true;
+    this.listed.push(stream);
+    if (this.due) return;
+    this.due = true;
+    defer(this);
+  }
+
+  /** Promises that the caller will pump. */
+  hold(): void {
+    this.due = true;
+  }
+
+  runDeferred(): void {
+    this.pump();
+  }
+
+  pump(): void {
+    const { scheduler, transport } = this;
+    this.due = true;
+    try {
+      for (let budget = TURN_BUDGET; ; ) {
+        if (this.listed.length > 0) this.visitListed();
+        if (scheduler.idle || this.window <= 0 || transport.buffered > 0) break;
+        if (budget <= 0) return transport.awaitDrain();
+        budget -= this.sendData(scheduler.next() as Stream);
+      }
+    } finally {
+      this.due = false;
+    }
+  }
+
+  private visitListed(): void {
+    const { listed } = this;
+    for (let i = 0; i < listed.length; i++) {
+      const stream = listed[i];
+      stream.listed = false;
+      if (stream.closed || stream.exchange.phase !== 'sending') continue;
+      if (!stream.headSent) this.sendHead(stream);
+      if (!stream.closed) this.advance(stream);
+    }
+    listed.length = 0;
+  }
+
+  private advance(stream: Stream): void {
+    if (stream.pending > 0) {
+      if (stream.sendWindow > 0) this.scheduler.activate(stream);
+    } else if (stream.failure !== null) {
+      this.connection.context.application.fail(stream.exchange, stream.failure);
+    } else if (stream.complete) {
+      if (stream.trailers === null) this.connection.writer.frame(DATA, END_STREAM, stream.id, NOTHING);
+      else this.connection.writer.fieldBlock(stream.id, END_STREAM, [], stream.trailers);
+      this.connection.onResponseWritten(stream);
+    } else {
+      stream.refill();
+    }
+  }
+
+  private sendHead(stream: Stream): void {
+    const { writer, context } = this.connection;
+    const { encoder } = writer;
+    const { exchange } = stream;
+    const { items } = exchange.responseHeaders;
+    let server = context.settings.serverName;
+    let dated = false;
+    let at = writer.beginBlock(OWN_FIELDS + server.length + encodedSizeBound(exchange.responseHeaders));
+    const { out } = writer;
+    at = encoder.status(out, encoder.begin(out, at), exchange.status);
+    for (let i = 0; i < items.length; i += 3) {
+      const name = items[i];
+      if (name === 'content-length' || isConnectionField(name)) continue;
+      if (name === 'server') {
+        if (server !== '' && !context.settings.preserveServerName) continue;
+        server = '';
+      } else if (name === 'date') {
+        dated = true;
+      }
+      at = encoder.field(out, at, name, items[i + 1]);
+    }
+    if (server !== '') at = encoder.field(out, at, 'server', server);
+    if (!dated) at = encoder.field(out, at, 'date', currentHttpDate(exchange.respondedAt));
+    if (exchange.contentLength !== -1 && allowsContent(exchange.status)) at = encoder.field(out, at, 'content-length', `${exchange.contentLength}`);
+    const last = endsAfter(stream, 0);
+    writer.endBlock(HEADERS, last ? END_STREAM : 0, stream.id, at);
+    stream.headSent = true;
+    if (last) this.connection.onResponseWritten(stream);
+  }
+
+  /** Returns the bytes sent. */
+  private sendData(stream: Stream): number {
+    const size = Math.min(stream.pending, stream.sendWindow, this.window, FRAME_SIZE);
+    if (size <= 0) return 0;
+    const last = endsAfter(stream, size);
+    const at = outbox.reserve(this.transport, FRAME_HEADER_SIZE + size);
+    try {
+      stream.take(outbox.buffer, writeFrameHeader(outbox.buffer, at, size, DATA, last ? END_STREAM : 0, stream.id), size);
+    } catch (error) {
+      this.connection.context.application.fail(stream.exchange, error as Error);
+      return 0;
+    }
+    outbox.length += FRAME_HEADER_SIZE + size;
+    this.window -= size;
+    stream.sendWindow -= size;
+    this.framesSent++;
+    if (last) this.connection.onResponseWritten(stream);
+    else this.advance(stream);
+    return size;
+  }
+}
+
+function endsAfter(stream: Stream, size: number): boolean {
+  return stream.pending === size && stream.complete && stream.trailers === null && stream.failure === null;
+}

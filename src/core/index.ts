@@ -1,0 +1,4 @@
+// The public library. Everything exported here is supported for good, so add to it on purpose.
+export { ConfigError, type Diagnostic } from './config/diagnostics.js';
+export type { Config } from './config/tree.js';
+export { type Server, type ServerAddress, type ServerOptions, createServer } from './server/create-server.js';

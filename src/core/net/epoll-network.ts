@@ -1,0 +1,120 @@
+import { EpollTransport } from './epoll-transport.js';
+import { systemError } from './ffi.js';
+import {
+  EAGAIN, EINPROGRESS, EINTR, IPPROTO_TCP, type Linux, SOCK_FLAGS, SOCK_STREAM, TCP_NODELAY, decodeAddress, encodeAddress, setSocketOption,
+} from './linux.js';
+import { type Pollable, Poller, READABLE, UNWATCHED } from './poller.js';
+import { Timer, type TimerOwner } from './timer.js';
+import { type Acceptor, NO_ENDPOINT, type Network, type SocketAddress, type Transport, type TransportSink } from './transport.js';
+import { defer } from './turn.js';
+
+const ACCEPTS_PER_TURN = 64;
+/** How long to stop accepting when descriptors or memory run out, in milliseconds. */
+const REST = 100;
+const ECONNABORTED = 103;
+const [F_GETFL, F_SETFL, O_NONBLOCK] = [3, 4, 0o4000];
+const peerAddress = Buffer.alloc(128);
+const peerLength = Buffer.alloc(4);
+
+export function createEpollNetwork(system: Linux): Network {
+  const poller = new Poller(system);
+  return {
+    name: 'epoll',
+    listen: (socket, accept, report) => Promise.resolve(new EpollAcceptor(poller, socket.fd, accept, report)),
+    connect: (address, sink, connected) => connect(poller, address, sink, connected),
+  };
+}
+
+class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
+  private readonly rest = new Timer(this);
+  private watching = false;
+  private paused = false;
+  private starved = false;
+
+  constructor(
+    private readonly poller: Poller,
+    private fd: number,
+    private readonly accept: (transport: Transport) => void,
+    private readonly report: (error: Error) => void,
+  ) {
+    const { system } = poller;
+    // An inherited socket may be blocking. Accepted sockets inherit TCP_NODELAY.
+    system.fcntl(fd, F_SETFL, system.fcntl(fd, F_GETFL, 0) | O_NONBLOCK);
+    setSocketOption(system, fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    poller.join(fd, this);
+    this.watch(true);
+  }
+
+  pause(): void {
+    this.paused = true;
+    this.watch(false);
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.watch(true);
+  }
+
+  /** Other processes hold the socket too, so closing alone would leave it in our epoll set. */
+  close(): void {
+    if (this.fd === -1) return;
+    this.pause();
+    this.rest.dispose();
+    this.poller.leave(this.fd);
+    this.poller.system.close(this.fd);
+    this.fd = -1;
+  }
+
+  fill(): number {
+    return 0;
+  }
+
+  dispatch(): void {
+    const { system } = this.poller;
+    for (let i = 0; i < ACCEPTS_PER_TURN && this.watching; i++) {
+      peerLength[0] = peerAddress.length;
+      const fd = system.accept4(this.fd, peerAddress, peerLength, SOCK_FLAGS);
+      if (fd < 0) return this.onAcceptError(system.errno());
+      this.starved = false;
+      this.accept(new EpollTransport(this.poller, fd, decodeAddress(system, peerAddress), null));
+    }
+  }
+
+  fail(): void {}
+
+  onTimeout(): void {
+    this.watch(!this.paused);
+  }
+
+  private onAcceptError(errno: number): void {
+    if (errno === EAGAIN || errno === EINTR || errno === ECONNABORTED) return;
+    if (!this.starved) this.report(systemError(errno, 'accept'));
+    this.starved = true;
+    this.watch(false);
+    this.rest.set(REST);
+  }
+
+  private watch(on: boolean): void {
+    if (on === this.watching || this.fd === -1) return;
+    this.watching = on;
+    this.poller.watch(this.fd, on ? UNWATCHED : READABLE, on ? READABLE : UNWATCHED);
+  }
+}
+
+function connect(poller: Poller, address: SocketAddress, sink: TransportSink, connected: () => void): Transport {
+  const { system } = poller;
+  const encoded = encodeAddress(system, address);
+  const peer = 'path' in address ? NO_ENDPOINT : { address: address.host, port: address.port };
+  const fd = system.socket(encoded[0], SOCK_STREAM | SOCK_FLAGS, 0);
+  const errno = fd < 0 || system.connect(fd, encoded, encoded.length) < 0 ? system.errno() : 0;
+  const started = errno === 0 || errno === EINPROGRESS;
+  if (started && peer !== NO_ENDPOINT) setSocketOption(system, fd, IPPROTO_TCP, TCP_NODELAY, 1);
+  if (!started && fd >= 0) system.close(fd);
+  const transport = new EpollTransport(poller, started ? fd : -1, peer, connected);
+  transport.sink = sink;
+  if (!started) {
+    transport.fail(systemError(errno, 'connect'));
+    defer(transport);
+  }
+  return transport;
+}

@@ -1,0 +1,58 @@
+// The one door to C functions. `koffi` is optional: without it, off 64-bit Linux, or with H2O_NATIVE=0,
+// this is null and everything runs on plain Node.
+import { createRequire } from 'node:module';
+import { getSystemErrorMap } from 'node:util';
+
+/** The part of koffi that we use, declared here so that the project builds without it. */
+interface Koffi {
+  load(path: null): { func(definition: string): unknown };
+  errno(): number;
+  address(buffer: Buffer): bigint;
+  proto(definition: string): unknown;
+  pointer(type: unknown): unknown;
+  register(callback: unknown, type: unknown): bigint;
+  node: { poll(fd: number, options: { readable: boolean }, callback: () => void): PollHandle };
+}
+
+export interface PollHandle {
+  ref(): void;
+  unref(): void;
+}
+
+export interface Ffi {
+  /** Binds a function of this process (libc, or Node's OpenSSL) by its C declaration. Throws if it is absent. */
+  bind<F>(definition: string): F;
+  /** Makes a C function pointer that lives as long as the process. */
+  callback(definition: string, implementation: (...values: never[]) => unknown): number;
+  errno(): number;
+  /** Only for a buffer from `allocUnsafeSlow` that stays referenced: its memory never moves. */
+  addressOf(buffer: Buffer): number;
+  /** Calls back from Node's loop while `fd` is readable. The handle dies if nothing refers to it. */
+  poll(fd: number, callback: () => void): PollHandle;
+}
+
+export const ffi: Ffi | null = load();
+
+/** An error like Node's own for a failed system call. */
+export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
+  const [code, description] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, 'unknown error'];
+  return Object.assign(new Error(`${syscall} ${code}: ${description}`), { code, errno: -errno, syscall });
+}
+
+function load(): Ffi | null {
+  if (process.env.H2O_NATIVE === '0' || process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) return null;
+  try {
+    const koffi = createRequire(import.meta.url)('koffi') as Koffi;
+    const self = koffi.load(null);
+    if (typeof koffi.node.poll !== 'function') return null;
+    return {
+      bind: <F>(definition: string): F => self.func(definition) as F,
+      callback: (definition, implementation) => Number(koffi.register(implementation, koffi.pointer(koffi.proto(definition)))),
+      errno: koffi.errno,
+      addressOf: (buffer) => Number(koffi.address(buffer)),
+      poll: (fd, callback) => koffi.node.poll(fd, { readable: true }, callback),
+    };
+  } catch {
+    return null;
+  }
+}

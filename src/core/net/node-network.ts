@@ -1,0 +1,53 @@
+// Sockets through Node's own `net`: slower than epoll-network.ts, and available everywhere.
+import { once } from 'node:events';
+import { type Socket, connect, createServer } from 'node:net';
+import { SocketTransport } from './socket-transport.js';
+import type { Acceptor, ListeningSocket, Network, Transport } from './transport.js';
+
+export const BACKLOG = 65535;
+/** Node cannot stop accepting, so a paused acceptor holds this many connections unread, and closes the rest. */
+const MAX_WAITING = 4096;
+
+export const nodeNetwork: Network = {
+  name: 'node',
+  listen,
+  connect(address, sink, connected): Transport {
+    const socket = connect({ ...address, allowHalfOpen: true, noDelay: true });
+    const transport = new SocketTransport(socket);
+    transport.sink = sink;
+    socket.once('connect', connected);
+    return transport;
+  },
+};
+
+async function listen(bound: ListeningSocket, accept: (transport: Transport) => void, report: (error: Error) => void): Promise<Acceptor> {
+  const waiting: Socket[] = [];
+  let paused = false;
+  const admit = (): void => {
+    while (!paused && waiting.length > 0) {
+      const socket = waiting.shift() as Socket;
+      if (!socket.destroyed) accept(new SocketTransport(socket));
+    }
+  };
+  const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) => {
+    socket.on('error', () => socket.destroy());
+    if (waiting.length < MAX_WAITING) waiting.push(socket);
+    else socket.destroy();
+    admit();
+  });
+  await once(server.listen(bound.handle ?? { fd: bound.fd }, BACKLOG), 'listening');
+  server.on('error', report);
+  return {
+    pause(): void {
+      paused = true;
+    },
+    resume(): void {
+      paused = false;
+      admit();
+    },
+    close(): void {
+      server.close();
+      for (const socket of waiting.splice(0)) if (!socket.destroyed) accept(new SocketTransport(socket));
+    },
+  };
+}

@@ -1,0 +1,98 @@
+// Our sockets sit in one epoll set, which Node's loop watches as a single descriptor. A turn reads every
+// ready socket into one arena before it handles any: that order is what lets one file check serve them all.
+import { type PollHandle, systemError } from './ffi.js';
+import type { Linux } from './linux.js';
+import { beginTurn, endTurn, fault } from './turn.js';
+
+export const READABLE = 0x1;
+export const WRITABLE = 0x4;
+export const FAILED = 0x8;
+export const HUNG_UP = 0x10;
+/** An interest that takes the descriptor out of the set. */
+export const UNWATCHED = -1;
+
+export interface Pollable {
+  /** Reads into the arena at `offset`, calling nobody, and returns the number of bytes. */
+  fill(events: number, offset: number, room: number): number;
+  dispatch(events: number): void;
+  /** `dispatch` has thrown. */
+  fail(error: unknown): void;
+}
+
+const MAX_EVENTS = 256;
+const MAX_READ = 128 * 1024;
+const ARENA_SIZE = 2 * 1024 * 1024;
+/** Room kept for each socket still to be read, so that bulk transfers cannot starve the rest. */
+const RESERVE = 4096;
+/** struct epoll_event is packed on x86-64 alone. */
+const WORDS = process.arch === 'x64' ? 3 : 4;
+const DATA_WORD = WORDS - 2;
+const [ADD, DELETE, MODIFY] = [1, 2, 3];
+const EPOLL_CLOEXEC = 0o2000000;
+
+export class Poller {
+  readonly arena: Buffer = Buffer.allocUnsafeSlow(ARENA_SIZE);
+  readonly arenaAddress: number;
+  private readonly fd: number;
+  private readonly handle: PollHandle;
+  /** The events that epoll_wait returns, then one for epoll_ctl. */
+  private readonly events: Int32Array;
+  private readonly eventsAddress: number;
+  private readonly members: (Pollable | null)[] = [];
+  private readonly ready: (Pollable | null)[] = new Array<Pollable | null>(MAX_EVENTS).fill(null);
+  private count = 0;
+
+  constructor(readonly system: Linux) {
+    const memory = Buffer.allocUnsafeSlow((MAX_EVENTS + 1) * WORDS * 4).fill(0);
+    this.events = new Int32Array(memory.buffer);
+    this.eventsAddress = system.addressOf(memory);
+    this.arenaAddress = system.addressOf(this.arena);
+    this.fd = system.epoll_create1(EPOLL_CLOEXEC);
+    if (this.fd < 0) throw systemError(system.errno(), 'epoll_create');
+    this.handle = system.poll(this.fd, () => this.turn());
+    this.handle.unref();
+  }
+
+  /** Members keep the process alive. */
+  join(fd: number, member: Pollable): void {
+    while (this.members.length <= fd) this.members.push(null);
+    this.members[fd] = member;
+    if (this.count++ === 0) this.handle.ref();
+  }
+
+  leave(fd: number): void {
+    this.members[fd] = null;
+    if (--this.count === 0) this.handle.unref();
+  }
+
+  /** Changes the events that `fd` is watched for; false on failure. */
+  watch(fd: number, from: number, to: number): boolean {
+    const at = MAX_EVENTS * WORDS;
+    this.events[at] = to;
+    this.events[at + DATA_WORD] = fd;
+    const operation = from === UNWATCHED ? ADD : to === UNWATCHED ? DELETE : MODIFY;
+    return this.system.epoll_ctl(this.fd, operation, fd, this.eventsAddress + at * 4) === 0;
+  }
+
+  private turn(): void {
+    const { events, ready } = this;
+    const count = this.system.epoll_wait(this.fd, this.eventsAddress, MAX_EVENTS, 0);
+    for (let i = 0, offset = 0; i < count; i++) {
+      const member = (ready[i] = this.members[events[i * WORDS + DATA_WORD]]);
+      const room = Math.min(MAX_READ, ARENA_SIZE - offset - (count - i - 1) * RESERVE);
+      if (member !== null) offset += member.fill(events[i * WORDS], offset, room);
+    }
+    beginTurn();
+    for (let i = 0; i < count; i++) {
+      const member = ready[i];
+      ready[i] = null;
+      try {
+        member?.dispatch(events[i * WORDS]);
+      } catch (error) {
+        fault(error);
+        member?.fail(error);
+      }
+    }
+    endTurn();
+  }
+}

@@ -1,0 +1,111 @@
+// A Transport over one of Node's own sockets, plain or TLS. The socket must allow half-open connections.
+import type { Socket } from 'node:net';
+import { copyBytes } from '../http/octets.js';
+import { unmapAddress } from './linux.js';
+import { type Endpoint, IDLE_SINK, NO_ENDPOINT, type TlsInfo, type Transport, type TransportSink } from './transport.js';
+import { beginTurn, endTurn, fault } from './turn.js';
+
+export class SocketTransport implements Transport {
+  sink: TransportSink = IDLE_SINK;
+  private wantsDrain = false;
+  private error: Error | null = null;
+  private peer: Endpoint = NO_ENDPOINT;
+  private self: Endpoint = NO_ENDPOINT;
+
+  constructor(readonly socket: Socket, private readonly describeTls: () => TlsInfo | null = () => null) {
+    socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onClose);
+    socket.on('error', (error) => (this.error ??= error));
+    if (socket.connecting) socket.once('connect', () => this.noteEndpoints());
+    else this.noteEndpoints();
+    socket.resume();
+  }
+
+  get buffered(): number {
+    return this.socket.writable ? this.socket.writableLength : 1;
+  }
+
+  get fd(): number {
+    return (this.socket as unknown as { _handle?: { fd?: number } })._handle?.fd ?? -1;
+  }
+
+  write(data: Buffer, length: number): void {
+    if (!this.socket.writable) return;
+    this.socket.write(copyBytes(data, 0, length), this.onWritten);
+    if (this.socket.writableLength > 0) this.wantsDrain = true;
+  }
+
+  awaitDrain(): void {
+    this.wantsDrain = true;
+    setImmediate(this.onWritten);
+  }
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  end(): void {
+    this.socket.end();
+  }
+
+  close(): void {
+    this.socket.destroySoon();
+  }
+
+  destroy(reset: boolean = false): void {
+    const plainTcp = this.peer !== NO_ENDPOINT && !('encrypted' in this.socket);
+    if (reset && plainTcp && this.socket.writable) this.socket.resetAndDestroy();
+    else this.socket.destroy();
+  }
+
+  remote(): Endpoint {
+    return this.peer;
+  }
+
+  local(): Endpoint {
+    return this.self;
+  }
+
+  tls(): TlsInfo | null {
+    return this.describeTls();
+  }
+
+  /** Gives the socket up, for Node's TLS to take over. The sink hears nothing more. */
+  detach(): Socket {
+    return this.socket.pause().off('data', this.onData).off('end', this.onEnd).off('close', this.onClose);
+  }
+
+  private noteEndpoints(): void {
+    const { remoteAddress, remotePort = 0, localAddress, localPort = 0 } = this.socket;
+    if (remoteAddress) this.peer = { address: unmapAddress(remoteAddress), port: remotePort };
+    if (localAddress) this.self = { address: unmapAddress(localAddress), port: localPort };
+  }
+
+  private readonly onData = (data: Buffer): void => {
+    if (!this.socket.destroyed) this.inTurn(() => this.sink.onData(data, 0, data.length));
+  };
+
+  private readonly onEnd = (): void => this.inTurn(() => this.sink.onEnd());
+
+  private readonly onClose = (): void => this.inTurn(() => this.sink.onClose(this.error));
+
+  private readonly onWritten = (): void => {
+    if (!this.wantsDrain || this.buffered > 0) return;
+    this.wantsDrain = false;
+    this.inTurn(() => this.sink.onDrain());
+  };
+
+  private inTurn(work: () => void): void {
+    beginTurn();
+    try {
+      work();
+    } catch (error) {
+      fault(error);
+      this.socket.destroy(error as Error);
+    }
+    endTurn();
+  }
+}

@@ -1,0 +1,79 @@
+// A turn is one round of "read every ready socket, then handle what was read, then write".
+// Within it the clock stands still, and a file checked once need not be checked again.
+
+export interface Deferred {
+  runDeferred(): void;
+}
+
+/** Doubles live here so that storing one allocates nothing: monotonic time, and the epoch's offset from it. */
+const times = new Float64Array([0, performance.timeOrigin]);
+const CLOCK_STEP = 20;
+const deferred: Deferred[] = [];
+let lastTurn = 0;
+let current = 0;
+let scheduled = false;
+let reportFault = (error: unknown): void => {
+  process.emitWarning(error instanceof Error ? error : String(error));
+};
+
+/** Call after the turn's last read. */
+export function beginTurn(): void {
+  lastTurn = current = (lastTurn % 0x3fffffff) + 1;
+  readClock();
+}
+
+export function endTurn(): void {
+  runQueue();
+  current = 0;
+}
+
+/** Identifies the running turn; 0 outside one. */
+export function currentTurn(): number {
+  return current;
+}
+
+/** Milliseconds since the epoch, with a fraction. */
+export function now(): number {
+  if (current === 0) readClock();
+  return times[0] + times[1];
+}
+
+/** Milliseconds on a clock that is never set. */
+export function monotonic(): number {
+  return current === 0 ? performance.now() : times[0];
+}
+
+/** Runs `task` at the end of this turn, or as soon as the present callback returns. */
+export function defer(task: Deferred): void {
+  deferred.push(task);
+  if (current !== 0 || scheduled) return;
+  scheduled = true;
+  process.nextTick(runQueue);
+}
+
+/** Reports an exception that was caught so that it would end one connection and not the process. */
+export function fault(error: unknown): void {
+  reportFault(error);
+}
+
+export function onFault(report: (error: unknown) => void): void {
+  reportFault = report;
+}
+
+function runQueue(): void {
+  for (let i = 0; i < deferred.length; i++) {
+    try {
+      deferred[i].runDeferred();
+    } catch (error) {
+      fault(error);
+    }
+  }
+  deferred.length = 0;
+  scheduled = false;
+}
+
+function readClock(): void {
+  times[0] = performance.now();
+  const wall = Date.now();
+  if (Math.abs(times[0] + times[1] - wall) > CLOCK_STEP) times[1] = wall - times[0];
+}

@@ -1,0 +1,49 @@
+// The pipeline of one listener, as its engines see it.
+import type { Application } from '../http/engine.js';
+import type { Exchange } from '../http/exchange.js';
+import { fault, now } from '../net/turn.js';
+import { routeAndRun } from './dispatch.js';
+import { logError } from './log-error.js';
+import { abort, refuse, respondError } from './respond.js';
+import type { Router } from './router.js';
+
+export class Pipeline implements Application {
+  constructor(private readonly router: Router) {}
+
+  start(exchange: Exchange): void {
+    exchange.router = this.router;
+    routeAndRun(exchange);
+  }
+
+  refuse(exchange: Exchange, status: number, message: string): void {
+    if (exchange.router === this.router) return refuse(exchange, status, message);
+    exchange.router = this.router;
+    this.router.route(exchange);
+    respondError(exchange, status, message);
+  }
+
+  fail(exchange: Exchange, error: Error): void {
+    logError(exchange, 'response', `cut short: ${error.message}`);
+    abort(exchange);
+  }
+
+  finish(exchange: Exchange): void {
+    const { closers, route } = exchange;
+    exchange.phase = 'closed';
+    exchange.closedAt = now();
+    for (let i = 0; closers !== null && i < closers.length; i++) {
+      try {
+        closers[i]();
+      } catch (error) {
+        fault(error);
+      }
+    }
+    for (let i = 0; i < route.loggers.length; i++) {
+      try {
+        route.loggers[i].log(exchange);
+      } catch (error) {
+        fault(error);
+      }
+    }
+  }
+}

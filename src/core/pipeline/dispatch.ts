@@ -1,0 +1,63 @@
+// Takes a request through its route's handlers.
+import { stackOf } from '../errors.js';
+import type { Exchange, Scheme } from '../http/exchange.js';
+import { logError } from './log-error.js';
+import { abort, respondError } from './respond.js';
+
+export interface Destination {
+  method: string;
+  /** Path and query, encoded as in a request. */
+  target: string;
+  /** The present ones by default. */
+  scheme?: Scheme;
+  authority?: string;
+  /** Whether the request body goes along. */
+  keepBody: boolean;
+}
+
+/** Offers the request to each remaining handler. A handler that took it, and then declines after all, calls this. */
+export function runHandlers(exchange: Exchange): void {
+  if (exchange.phase !== 'open') return;
+  const { handlers } = exchange.route;
+  try {
+    while (exchange.nextHandler < handlers.length) if (handlers[exchange.nextHandler++](exchange)) return;
+  } catch (error) {
+    return failHandler(exchange, error);
+  }
+  respondError(exchange, 404);
+}
+
+/** An internal redirect: serves another URL as the answer to this request. Response headers set so far stay. */
+export function reprocess(exchange: Exchange, destination: Destination): void {
+  if (exchange.phase !== 'open') return;
+  if (++exchange.reprocesses > exchange.route.settings.maxReprocesses) {
+    logError(exchange, 'pipeline', 'too many internal redirects');
+    return respondError(exchange, 502, 'too many internal reprocesses');
+  }
+  exchange.method = destination.method;
+  exchange.target = destination.target;
+  exchange.scheme = destination.scheme ?? exchange.scheme;
+  exchange.authority = destination.authority ?? exchange.authority;
+  exchange.status = 0;
+  exchange.reason = '';
+  exchange.contentLength = -1;
+  exchange.mime = null;
+  if (!destination.keepBody) {
+    exchange.body = null;
+    exchange.bodyLength = 0;
+  }
+  routeAndRun(exchange);
+}
+
+export function routeAndRun(exchange: Exchange): void {
+  const problem = exchange.router.route(exchange);
+  if (problem === '') runHandlers(exchange);
+  else respondError(exchange, 400, problem);
+}
+
+/** For an exception in a handler: a 500, or an abort if the response has begun. */
+export function failHandler(exchange: Exchange, error: unknown): void {
+  logError(exchange, 'handler', stackOf(error));
+  if (exchange.phase === 'open') respondError(exchange, 500);
+  else abort(exchange);
+}

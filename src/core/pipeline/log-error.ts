@@ -1,0 +1,16 @@
+import { escapeControls } from '../http/escape.js';
+import type { Exchange } from '../http/exchange.js';
+
+const MAX_TARGET = 200;
+const MAX_MESSAGE = 8192;
+const MAX_KEPT = 16;
+
+/** Notes an error of one request, for the error log and for `%{error}x`. It is always one line. */
+export function logError(exchange: Exchange, source: string, message: string): void {
+  const { clientTarget } = exchange;
+  const target = clientTarget.length > MAX_TARGET ? `${clientTarget.slice(0, MAX_TARGET)}...` : clientTarget;
+  const line = escapeControls(`[${source}] in request:${target}:${message.slice(0, MAX_MESSAGE)}`);
+  const errors = (exchange.errors ??= []);
+  if (errors.length < MAX_KEPT) errors.push(line);
+  exchange.route.reportError?.(line);
+}

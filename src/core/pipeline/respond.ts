@@ -1,0 +1,128 @@
+// Takes a response through its route's filters to the engine. Each verb does nothing once the exchange has
+// been answered or closed, so a handler that finishes late need not check.
+import { stackOf } from '../errors.js';
+import { BodyStream } from '../http/body-stream.js';
+import { type Body, discardBody } from '../http/body.js';
+import { escapeHtml } from '../http/escape.js';
+import type { Exchange } from '../http/exchange.js';
+import { Fields } from '../http/fields.js';
+import { allowsContent, errorMessageFor } from '../http/status.js';
+import { encodeOctet } from '../http/url.js';
+import { now } from '../net/turn.js';
+import { logError } from './log-error.js';
+import { TAKEN } from './route.js';
+
+/** Sends the status and headers that are set on the exchange, with `body`, which the caller gives up. */
+export function respond(exchange: Exchange, body: Body | null): void {
+  if (exchange.phase !== 'open') return discardBody(body);
+  const { filters, keepsOriginalHeaders } = exchange.route;
+  if (exchange.originalStatus === 0) {
+    exchange.originalStatus = exchange.status;
+    if (keepsOriginalHeaders) exchange.originalHeaders = exchange.responseHeaders.clone();
+  }
+  if (exchange.statusOverride !== 0) {
+    exchange.status = exchange.statusOverride;
+    exchange.reason = '';
+  }
+  let current = measure(exchange, body);
+  try {
+    for (let i = 0; i < filters.length; i++) {
+      const result = filters[i](exchange, current);
+      if (result === TAKEN) return;
+      if (result !== current) current = measure(exchange, result);
+    }
+  } catch (error) {
+    discardBody(current);
+    logError(exchange, 'filter', stackOf(error));
+    return refuse(exchange, 500, errorMessageFor(500));
+  }
+  exchange.phase = 'answered';
+  const { incoming } = exchange;
+  if (incoming === null || incoming.claimed || incoming.ended) transmit(exchange, current);
+  else transmitAfterRequest(exchange, incoming, current);
+}
+
+/** A plain-text error. `headers` replace any that were set. */
+export function respondError(exchange: Exchange, status: number, message: string = errorMessageFor(status), headers: Fields = new Fields()): void {
+  if (exchange.phase === 'open') respond(exchange, prepareError(exchange, status, message, headers));
+}
+
+/** A redirect with H2O's small page. Octets that cannot stand in a URL are percent-encoded. */
+export function respondRedirect(exchange: Exchange, status: number, location: string): void {
+  if (exchange.phase !== 'open') return;
+  const url = location.replace(/[\x00-\x20\x7f-\xff]/g, encodeOctet);
+  exchange.status = status;
+  exchange.responseHeaders.set('location', url);
+  exchange.responseHeaders.set('content-type', 'text/html; charset=utf-8');
+  respond(exchange, Buffer.from(`<!DOCTYPE html><TITLE>Moved</TITLE><P>The document has moved <A HREF="${escapeHtml(url)}">here</A>`));
+}
+
+/** Sends a 1xx response ahead of the final one. */
+export function inform(exchange: Exchange, status: number, fields: Fields): void {
+  if (exchange.phase === 'open') exchange.responder.inform(status, fields);
+}
+
+/** Answers 101 with the headers that are set, then sends `outgoing`. Returns the client's bytes, or null if it cannot switch. */
+export function switchProtocols(exchange: Exchange, outgoing: BodyStream): BodyStream | null {
+  if (exchange.phase !== 'open') return null;
+  exchange.status = 101;
+  exchange.originalStatus ||= 101;
+  exchange.phase = 'sending';
+  exchange.respondedAt = now();
+  const incoming = exchange.responder.upgrade(exchange, outgoing);
+  if (incoming === null) exchange.phase = 'open';
+  return incoming;
+}
+
+/** Ends the exchange so that the client sees it fail. */
+export function abort(exchange: Exchange): void {
+  if (exchange.phase !== 'closed') exchange.responder.abort();
+}
+
+/** An error that overrules handlers and filters. */
+export function refuse(exchange: Exchange, status: number, message: string): void {
+  if (exchange.phase === 'sending' || exchange.phase === 'closed') return abort(exchange);
+  exchange.originalStatus ||= status;
+  transmit(exchange, measure(exchange, prepareError(exchange, status, message, new Fields())));
+}
+
+function prepareError(exchange: Exchange, status: number, message: string, headers: Fields): Buffer {
+  exchange.status = status;
+  exchange.reason = '';
+  exchange.mime = null;
+  exchange.responseHeaders = headers;
+  headers.addChecked('content-type', 'text/plain; charset=utf-8');
+  return Buffer.from(message);
+}
+
+function measure(exchange: Exchange, body: Body | null): Body | null {
+  if (body === null) {
+    if (exchange.clientMethod !== 'HEAD') exchange.contentLength = 0;
+  } else if (!(body instanceof BodyStream)) {
+    exchange.contentLength = body.length;
+  }
+  return body;
+}
+
+function transmit(exchange: Exchange, body: Body | null): void {
+  const sendsBody = exchange.clientMethod !== 'HEAD' && allowsContent(exchange.status);
+  exchange.phase = 'sending';
+  exchange.respondedAt = now();
+  if (!sendsBody) discardBody(body);
+  exchange.responder.send(exchange, sendsBody ? body : null);
+}
+
+/** Nobody wants the request body. Reading it first keeps the connection, and lets an error in it be the answer. */
+function transmitAfterRequest(exchange: Exchange, incoming: BodyStream, body: Body | null): void {
+  let held = body;
+  exchange.onClose(() => discardBody(held));
+  incoming.read({
+    write: () => true,
+    abort(): void {},
+    end(): void {
+      if (exchange.phase !== 'answered') return;
+      held = null;
+      transmit(exchange, body);
+    },
+  });
+}

@@ -1,0 +1,103 @@
+// One accepted connection, from its handshake to the engine that speaks its protocol.
+import type { Application, Engine, EngineContext, EngineSettings, Http2Upgrade } from '../http/engine.js';
+import type { Scheme } from '../http/exchange.js';
+import { Http1Connection } from '../http1/connection.js';
+import { Http2Connection } from '../http2/connection.js';
+import { Timer, type TimerOwner } from '../net/timer.js';
+import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
+import { now } from '../net/turn.js';
+import type { TlsTerminator } from '../tls/options.js';
+
+/** What the connections of one listener share. */
+export interface Entrance {
+  readonly application: Application;
+  readonly settings: EngineSettings;
+  readonly terminator: TlsTerminator | null;
+  onClosed(connection: Connection): void;
+}
+
+/** It is its transport's sink until an engine takes over. */
+export class Connection implements EngineContext, TransportSink, TimerOwner {
+  readonly acceptedAt: number = now();
+  readonly scheme: Scheme;
+  readonly settings: EngineSettings;
+  readonly application: Application;
+  private engine: Engine | null = null;
+  private handshakeTimer: Timer | null = null;
+  private draining = false;
+
+  constructor(readonly id: number, private transport: Transport, private readonly entrance: Entrance) {
+    this.scheme = entrance.terminator === null ? 'http' : 'https';
+    this.settings = entrance.settings;
+    this.application = entrance.application;
+    transport.sink = this;
+  }
+
+  start(): void {
+    const { terminator } = this.entrance;
+    if (terminator === null) return this.speak('');
+    this.handshakeTimer = new Timer(this);
+    this.handshakeTimer.set(this.settings.handshakeTimeout);
+    this.transport = terminator.accept(this.transport, null, (protocol) => this.speak(protocol));
+  }
+
+  drain(): void {
+    this.draining = true;
+    this.engine?.drain();
+  }
+
+  destroy(): void {
+    this.transport.destroy(true);
+  }
+
+  remote(): Endpoint {
+    return this.transport.remote();
+  }
+
+  local(): Endpoint {
+    return this.transport.local();
+  }
+
+  tls(): TlsInfo | null {
+    return this.transport.tls();
+  }
+
+  switchToHttp2(input: Buffer, upgrade: Http2Upgrade | null): void {
+    const engine = new Http2Connection(this.transport, this);
+    this.use(engine);
+    if (upgrade !== null) engine.adopt(upgrade);
+    engine.onData(input, 0, input.length);
+  }
+
+  closed(): void {
+    this.handshakeTimer?.dispose();
+    this.entrance.onClosed(this);
+  }
+
+  onData(): void {}
+
+  onDrain(): void {}
+
+  onEnd(): void {
+    this.transport.destroy();
+  }
+
+  onTimeout(): void {
+    this.transport.destroy();
+  }
+
+  onClose(): void {
+    this.closed();
+  }
+
+  private speak(protocol: string): void {
+    this.handshakeTimer?.dispose();
+    this.handshakeTimer = null;
+    this.use(protocol === 'h2' ? new Http2Connection(this.transport, this) : new Http1Connection(this.transport, this));
+  }
+
+  private use(engine: Engine): void {
+    this.engine = this.transport.sink = engine;
+    if (this.draining) engine.drain();
+  }
+}

@@ -1,0 +1,56 @@
+// A service is a feature's half that lives in the master: it runs once per generation, with the master's
+// privileges, and talks to the feature's parts in the workers. Messages must survive JSON.
+import type { Account, Part } from '../config/plan.js';
+
+/** What a service module's default export returns, or resolves to, given `(options, context)`. */
+export interface Service {
+  /** Open descriptors that each worker inherits. */
+  descriptors?(): number[];
+  /** What a worker is told when it starts. */
+  state?(): unknown;
+  /** Answers `ServiceLink.request`. A worker has fewer privileges: trust nothing that it sends. */
+  answer?(request: unknown): unknown;
+  /** SIGUSR1 has come. */
+  reopen?(): void | Promise<void>;
+  /** The generation's workers have gone. */
+  close(): void | Promise<void>;
+}
+
+export interface ServiceContext {
+  /** Who the workers run as; null if they run as we do. */
+  readonly user: Account | null;
+  log(line: string): void;
+  /** Sends a message to every running worker, and gives the replies of those that answered. */
+  ask(message: unknown): Promise<unknown[]>;
+}
+
+/** A service as a worker sees it. */
+export interface ServiceLink {
+  readonly descriptors: number[];
+  readonly state: unknown;
+  request(message: unknown): Promise<unknown>;
+  /** Sets the one function that answers `ServiceContext.ask`. */
+  onAsk(answer: (message: unknown) => unknown): void;
+}
+
+/** Calls a part's factory. */
+export async function instantiate<T>({ module, options }: Part, context: unknown): Promise<T> {
+  const loaded = (await import(module)) as { default: (options: unknown, context: unknown) => T | Promise<T> };
+  return loaded.default(options, context);
+}
+
+/** Starts every service, or none. */
+export async function startServices(parts: Record<string, Part>, contextFor: (id: string) => ServiceContext): Promise<Map<string, Service>> {
+  const services = new Map<string, Service>();
+  try {
+    for (const [id, part] of Object.entries(parts)) services.set(id, await instantiate<Service>(part, contextFor(id)));
+  } catch (error) {
+    await closeServices(services);
+    throw error;
+  }
+  return services;
+}
+
+export async function closeServices(services: Map<string, Service>): Promise<void> {
+  await Promise.allSettled([...services.values()].map(async (service) => service.close()));
+}

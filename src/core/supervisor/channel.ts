@@ -1,0 +1,64 @@
+// Calls in both directions over the IPC pipe between a master and a worker.
+import { messageOf } from '../errors.js';
+
+interface Port extends NodeJS.EventEmitter {
+  send?(message: object, callback: (error: Error | null) => void): boolean;
+}
+
+type Reply = { reply: number; result?: unknown; error?: string };
+/** An id of 0 wants no reply. */
+type Message = { id: number; method: string; values: unknown[] } | Reply;
+type Methods<T> = { [K in keyof T]: (...values: never[]) => unknown };
+
+/** Notices past this many unsent ones are dropped, so that a stuck peer cannot grow our memory. */
+const MAX_UNSENT = 1000;
+
+export class Channel<Remote extends Methods<Remote>> {
+  private readonly waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
+  private lastId = 0;
+  private unsent = 0;
+
+  constructor(private readonly port: Port, private readonly local: object) {
+    port.on('message', (message: Message) => void this.receive(message));
+    port.on('disconnect', () => {
+      for (const id of this.waiting.keys()) this.settle({ reply: id, error: 'the process has gone' });
+    });
+  }
+
+  call<K extends keyof Remote & string>(method: K, ...values: Parameters<Remote[K]>): Promise<Awaited<ReturnType<Remote[K]>>> {
+    const id = ++this.lastId;
+    return new Promise((resolve, reject) => {
+      this.waiting.set(id, { resolve, reject });
+      this.port.send?.({ id, method, values }, (error) => error && this.settle({ reply: id, error: 'the process has gone' }));
+    });
+  }
+
+  /** A call that wants no reply. False if it was dropped. */
+  notify<K extends keyof Remote & string>(method: K, ...values: Parameters<Remote[K]>): boolean {
+    if (this.unsent >= MAX_UNSENT) return false;
+    this.unsent++;
+    this.port.send?.({ id: 0, method, values }, () => this.unsent--);
+    return true;
+  }
+
+  private async receive(message: Message): Promise<void> {
+    if (typeof message !== 'object' || message === null) return;
+    if ('reply' in message) return this.settle(message);
+    let reply: Message;
+    try {
+      if (!Object.hasOwn(this.local, message.method)) throw new Error(`unknown call ${message.method}`);
+      const method = (this.local as Record<string, (...values: unknown[]) => unknown>)[message.method];
+      reply = { reply: message.id, result: await method(...message.values) };
+    } catch (error) {
+      reply = { reply: message.id, error: messageOf(error) };
+    }
+    if (message.id !== 0) this.port.send?.(reply, () => {});
+  }
+
+  private settle({ reply, result, error }: Reply): void {
+    const caller = this.waiting.get(reply);
+    this.waiting.delete(reply);
+    if (error === undefined) caller?.resolve(result);
+    else caller?.reject(new Error(error));
+  }
+}

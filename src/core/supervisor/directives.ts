@@ -1,0 +1,90 @@
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { findUser, planUser } from '../config/accounts.js';
+import { GLOBAL, directive } from '../config/directive.js';
+import type { Feature, Planner } from '../config/feature.js';
+import type { Account, ProcessPlan } from '../config/plan.js';
+import type { Scope } from '../config/scope.js';
+import { type Shape, byKind, filePath, integer, listOf, located, refine, text } from '../config/shapes.js';
+
+const MAX_WORKERS = 1024;
+
+/** A path, made absolute, or `|` and a command. */
+export const logTarget: Shape<string> = refine(text, 'a path, or "|" and a command', (target) =>
+  (/^\|?\s*$|\0/.test(target) ? undefined : target.startsWith('|') ? target : resolve(target)));
+
+const numThreads = directive({
+  name: 'num-threads',
+  levels: GLOBAL,
+  shape: byKind<number | number[]>({
+    scalar: integer(1, MAX_WORKERS),
+    sequence: refine(listOf(integer(0, 1023)), 'a list of CPU numbers', (cpus) => (cpus.length > 0 ? cpus : undefined)),
+  }),
+  help: 'The number of worker processes; one for each CPU unless set. A list of CPU numbers pins one worker to each, on Linux.',
+});
+const user = directive({
+  name: 'user',
+  levels: GLOBAL,
+  shape: located(text),
+  help: 'The user that the workers run as. A server that root starts uses nobody unless this is set.',
+});
+const pidFile = directive({ name: 'pid-file', levels: GLOBAL, shape: filePath, help: "A file that holds the master's process id while it runs." });
+const errorLog = directive({
+  name: 'error-log',
+  levels: GLOBAL,
+  shape: logTarget,
+  help: 'The file that errors are appended to, or "|" and a command to pipe them to; standard error unless set.',
+});
+const maxConnections = directive({
+  name: 'max-connections',
+  levels: GLOBAL,
+  shape: integer(1),
+  default: 1024,
+  help: 'The most connections served at once, divided evenly among the workers. Further ones wait to be accepted.',
+});
+const tcpFastOpen = directive({
+  name: 'tcp-fastopen',
+  levels: GLOBAL,
+  shape: integer(0, 2 ** 30),
+  default: 4096,
+  help: 'The length of the TCP Fast Open queue, on Linux; 0 turns it off.',
+});
+
+export const processes: Feature = { title: 'Processes', directives: [numThreads, user, pidFile, errorLog, maxConnections, tcpFastOpen] };
+
+export function planProcess(global: Scope, planner: Planner, keepUser: boolean): ProcessPlan {
+  const threads = global.get(numThreads) ?? availableParallelism();
+  if (planner.inProcess) reportProcessDirectives(global, planner);
+  return {
+    workers: planner.inProcess ? 1 : Array.isArray(threads) ? threads.length : threads,
+    cpus: Array.isArray(threads) ? threads : null,
+    user: planner.inProcess ? null : planWorkerUser(global, planner, keepUser),
+    pidFile: global.get(pidFile) ?? null,
+    errorLog: global.get(errorLog) ?? null,
+    maxConnections: global.get(maxConnections),
+    tcpFastOpen: global.get(tcpFastOpen),
+    drainTimeout: 30_000,
+  };
+}
+
+function planWorkerUser(global: Scope, planner: Planner, keepUser: boolean): Account | null {
+  const named = global.get(user);
+  const self = process.getuid?.();
+  if (named !== undefined) {
+    const account = planUser(named, planner);
+    if (account === null || account.uid === self) return null;
+    return self === 0 ? account : (planner.error(named.at, 'cannot-switch-user', `only root can run the server as "${account.name}"`) ?? null);
+  }
+  if (self !== 0 || keepUser || !planner.checkFiles) return null;
+  return findUser('nobody') ?? planner.error(global.at, 'unknown-user', 'there is no user "nobody" to run as; set "user"') ?? null;
+}
+
+function reportProcessDirectives(global: Scope, planner: Planner): void {
+  for (const { directive: { name }, at } of global.own<unknown>(numThreads, pidFile)) {
+    planner.warn(at, 'no-effect', `"${name}" has no effect on a server that runs inside your process`);
+  }
+  const named = global.get(user);
+  if (named !== undefined && findUser(named.value)?.uid !== process.getuid?.()) {
+    planner.error(named.at, 'cannot-switch-user', 'a server that runs inside your process cannot change its user');
+  }
+}

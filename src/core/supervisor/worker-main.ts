@@ -1,0 +1,80 @@
+// A worker process. Its master starts it, and it never outlives that master.
+import type { Account } from '../config/plan.js';
+import { stackOf } from '../errors.js';
+import { linux } from '../net/linux.js';
+import { onFault } from '../net/turn.js';
+import { Instance } from '../server/instance.js';
+import { Runtime } from '../server/runtime.js';
+import { Channel } from './channel.js';
+import type { MasterCalls, WorkerCalls, WorkerSetup } from './protocol.js';
+
+/** How long a worker whose master has gone may take to finish, in milliseconds. */
+const ORPHAN_TIMEOUT = 1000;
+const PR_SET_PDEATHSIG = 1;
+const SIGKILL = 9;
+
+const answerers = new Map<string, (message: unknown) => unknown>();
+let serving: { instance: Instance; setup: WorkerSetup } | null = null;
+let stopping = false;
+
+const calls: WorkerCalls = {
+  prepare,
+  listen: async () => serving?.instance.listen(serving.setup.sockets.map(({ listener, fd }) => ({ listener, socket: { fd } }))),
+  stop,
+  ask: (service, message) => answerers.get(service)?.(message),
+};
+const master = new Channel<MasterCalls>(process, calls);
+const log = (line: string): void => void master.notify('log', line);
+const logFault = (error: unknown): void => log(`internal error in worker ${process.pid}: ${stackOf(error)}`);
+
+onFault(logFault);
+process.on('uncaughtException', logFault);
+process.on('disconnect', () => stop(ORPHAN_TIMEOUT));
+process.on('SIGTERM', () => stop(serving?.setup.plan.process.drainTimeout ?? 0));
+// These are the master's to act on. A terminal sends them to the whole group, and SIGUSR1 would start Node's inspector.
+for (const signal of ['SIGINT', 'SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => {});
+
+async function prepare(setup: WorkerSetup): Promise<void> {
+  const { plan, slot, services } = setup;
+  const runtime = new Runtime(plan, {
+    log,
+    service: (id) => ({
+      ...services[id],
+      request: (message) => master.call('request', id, message),
+      onAsk: (answer) => void answerers.set(id, answer),
+    }),
+  });
+  const instance = new Instance(runtime, slot);
+  if (plan.process.cpus !== null) pinTo(plan.process.cpus[slot]);
+  await instance.prepare();
+  if (plan.process.user !== null) become(plan.process.user);
+  // This covers a worker that is too busy to notice. Changing user clears it, so it comes after.
+  linux?.prctl(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0);
+  await runtime.emit('start');
+  serving = { instance, setup };
+}
+
+function stop(timeout: number): void {
+  if (serving === null) process.exit(0);
+  const { instance } = serving;
+  if (stopping) return void setTimeout(() => instance.destroyConnections(), timeout);
+  stopping = true;
+  void instance.stop(timeout).catch(logFault).then(async () => {
+    // A reply shows that the master has read all that we sent before.
+    await master.call('request', '', null).catch(() => {});
+    process.exit(0);
+  });
+}
+
+function become({ name, uid, gid }: Account): void {
+  (process as unknown as { initgroups(user: string, group: number): void }).initgroups(name, gid);
+  process.setgid?.(gid);
+  process.setuid?.(uid);
+}
+
+function pinTo(cpu: number): void {
+  const mask = Buffer.alloc(128);
+  mask[cpu >> 3] = 1 << (cpu & 7);
+  if (linux === null) log('num-threads: workers cannot be pinned to CPUs on this system');
+  else if (linux.sched_setaffinity(0, mask.length, mask) !== 0) throw new Error(`num-threads: cannot run on CPU ${cpu}`);
+}

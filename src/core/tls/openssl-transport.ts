@@ -1,0 +1,209 @@
+// TLS over any Transport, by calling OpenSSL. Every connection shares one pair of memory BIOs, so an idle one
+// holds no buffers. The rule that makes this safe: both BIOs are empty whenever control leaves this file.
+import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
+import { type OpenSsl, takeError } from './openssl.js';
+
+const RECORD = 16 * 1024;
+const READ_SLICE = 128 * 1024;
+const WRITE_SLICE = 256 * 1024;
+const [BIO_RESET, BIO_PENDING] = [1, 10];
+const WANTS_INPUT = 3;
+const ERROR_CLOSE_NOTIFY = 6;
+const SHUT_BOTH_WAYS = 3;
+
+export class SharedBuffers {
+  /** Room for a slice, the record that it completes, and one more. */
+  readonly plain: Buffer = Buffer.allocUnsafeSlow(READ_SLICE + 3 * RECORD);
+  readonly sealed: Buffer = Buffer.allocUnsafeSlow(WRITE_SLICE + RECORD);
+  readonly plainAddress: number;
+  readonly sealedAddress: number;
+  readonly input: number;
+  readonly output: number;
+
+  constructor(readonly ssl: OpenSsl) {
+    this.plainAddress = ssl.addressOf(this.plain);
+    this.sealedAddress = ssl.addressOf(this.sealed);
+    this.input = ssl.BIO_new(ssl.BIO_s_mem());
+    this.output = ssl.BIO_new(ssl.BIO_s_mem());
+  }
+}
+
+export class OpenSslTransport implements Transport, TransportSink {
+  sink: TransportSink;
+  /** The SSL object; 0 once it is freed. */
+  private session: number;
+  private info: TlsInfo | null = null;
+  private error: Error | null = null;
+  private readEnded = false;
+  private writeEnded = false;
+
+  /** `ready` is cleared once the handshake is done. */
+  constructor(private readonly shared: SharedBuffers, context: number, private readonly inner: Transport, private ready: ((protocol: string) => void) | null) {
+    const { ssl, input, output } = shared;
+    this.session = ssl.SSL_new(context);
+    if (this.session === 0) throw takeError(ssl, 'TLS');
+    ssl.BIO_up_ref(input);
+    ssl.BIO_up_ref(output);
+    ssl.SSL_set_bio(this.session, input, output);
+    ssl.SSL_set_accept_state(this.session);
+    this.sink = inner.sink;
+    inner.sink = this;
+  }
+
+  get buffered(): number {
+    return this.inner.buffered;
+  }
+
+  get fd(): number {
+    return this.inner.fd;
+  }
+
+  write(data: Buffer, length: number): void {
+    for (let at = 0; at < length && !this.writeEnded; at += WRITE_SLICE) {
+      const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(WRITE_SLICE, length - at));
+      this.sendSealed();
+      if (written <= 0) this.fail();
+    }
+  }
+
+  awaitDrain(): void {
+    this.inner.awaitDrain();
+  }
+
+  pause(): void {
+    this.inner.pause();
+  }
+
+  resume(): void {
+    this.inner.resume();
+  }
+
+  end(): void {
+    this.sendCloseNotify();
+    if (this.readEnded) this.inner.close();
+    else this.inner.end();
+  }
+
+  close(): void {
+    this.sendCloseNotify();
+    this.inner.close();
+  }
+
+  destroy(reset?: boolean): void {
+    this.readEnded = this.writeEnded = true;
+    this.inner.destroy(reset);
+  }
+
+  remote(): Endpoint {
+    return this.inner.remote();
+  }
+
+  local(): Endpoint {
+    return this.inner.local();
+  }
+
+  tls(): TlsInfo | null {
+    if (this.info === null && this.session !== 0 && this.ready === null) this.info = describeSession(this.shared.ssl, this.session);
+    return this.info;
+  }
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    for (let at = start; at < end && !this.readEnded; at += READ_SLICE) this.open(buffer.subarray(at, Math.min(end, at + READ_SLICE)));
+  }
+
+  onEnd(): void {
+    if (this.readEnded) return;
+    this.readEnded = true;
+    this.sink.onEnd();
+    if (this.writeEnded) this.inner.close();
+  }
+
+  onDrain(): void {
+    this.sink.onDrain();
+  }
+
+  onClose(error: Error | null): void {
+    const { ssl } = this.shared;
+    this.readEnded = this.writeEnded = true;
+    try {
+      this.sink.onClose(this.error ?? error);
+    } finally {
+      // OpenSSL forgets the session of a connection that was not shut down, and most clients just leave.
+      if (this.error === null) ssl.SSL_set_shutdown(this.session, SHUT_BOTH_WAYS);
+      ssl.SSL_free(this.session);
+      this.session = 0;
+    }
+  }
+
+  /** Decrypts all of `sealed`, then delivers it. */
+  private open(sealed: Buffer): void {
+    const { ssl, input, plain, plainAddress } = this.shared;
+    const { session } = this;
+    let length = 0;
+    let result: number;
+    ssl.BIO_write(input, sealed, sealed.length);
+    do {
+      result = ssl.SSL_read(session, plainAddress + length, plain.length - length);
+      if (result > 0) length += result;
+    } while (result > 0 && ssl.BIO_ctrl(input, BIO_PENDING, 0, 0) > 0);
+    const stopped = result <= 0 && ssl.SSL_want(session) !== WANTS_INPUT;
+    if (result <= 0) ssl.BIO_ctrl(input, BIO_RESET, 0, 0);
+    this.sendSealed();
+    if (stopped && ssl.SSL_get_error(session, result) !== ERROR_CLOSE_NOTIFY) return this.fail();
+    const { ready } = this;
+    if (ready !== null && ssl.SSL_is_init_finished(session) === 1) {
+      this.ready = null;
+      ready(selectedProtocol(ssl, session));
+    }
+    if (length > 0 && !this.readEnded) this.sink.onData(plain, 0, length);
+    if (stopped) this.onEnd();
+  }
+
+  private sendSealed(): void {
+    const { ssl, output, sealed, sealedAddress } = this.shared;
+    for (let length = sealed.length; length === sealed.length; ) {
+      length = ssl.BIO_read(output, sealedAddress, sealed.length);
+      if (length > 0) this.inner.write(sealed, length);
+    }
+  }
+
+  private sendCloseNotify(): void {
+    if (this.writeEnded) return;
+    this.writeEnded = true;
+    if (this.ready !== null) return;
+    if (this.shared.ssl.SSL_shutdown(this.session) < 0) this.shared.ssl.ERR_clear_error();
+    this.sendSealed();
+  }
+
+  private fail(): void {
+    this.error = takeError(this.shared.ssl, 'TLS');
+    this.destroy();
+  }
+}
+
+const pointer = Buffer.alloc(8);
+const size = Buffer.alloc(4);
+
+function selectedProtocol(ssl: OpenSsl, session: number): string {
+  ssl.SSL_get0_alpn_selected(session, pointer, size);
+  return copyOut(ssl, Number(pointer.readBigUInt64LE()), size.readUInt32LE()).toString('latin1');
+}
+
+function describeSession(ssl: OpenSsl, session: number): TlsInfo {
+  const cipher = ssl.SSL_get_current_cipher(session);
+  const id = ssl.SSL_SESSION_get_id(ssl.SSL_get_session(session), size);
+  return {
+    version: ssl.SSL_get_version(session) ?? '',
+    cipher: ssl.SSL_CIPHER_get_name(cipher) ?? '',
+    cipherBits: ssl.SSL_CIPHER_get_bits(cipher, 0),
+    resumed: ssl.SSL_session_reused(session) === 1,
+    sessionId: copyOut(ssl, id, size.readUInt32LE()).toString('base64'),
+    serverName: (ssl.SSL_get_servername(session, 0) ?? '').toLowerCase(),
+  };
+}
+
+function copyOut(ssl: OpenSsl, address: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  if (length > 0) ssl.memcpy(bytes, address, length);
+  return bytes;
+}

@@ -1,0 +1,81 @@
+// The OpenSSL inside Node, reached directly. Pointers are plain numbers. Null where it cannot be reached.
+import { type Ffi, ffi } from '../net/ffi.js';
+
+export type OpenSsl = ReturnType<typeof bindCalls>;
+
+export const openssl: OpenSsl | null = load();
+
+/** Takes the reason off OpenSSL's error queue and empties it, since Node shares that queue. */
+export function takeError(ssl: OpenSsl, what: string): Error {
+  const reason = ssl.ERR_reason_error_string(ssl.ERR_peek_error()) ?? 'unknown error';
+  ssl.ERR_clear_error();
+  return new Error(`${what}: ${reason}`);
+}
+
+function load(): OpenSsl | null {
+  try {
+    return ffi === null || !process.versions.openssl.startsWith('3.') ? null : bindCalls(ffi);
+  } catch {
+    return null;
+  }
+}
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
+function bindCalls({ bind, callback, addressOf }: Ffi) {
+  type Argument = number | string | Uint8Array | null;
+  const number = (definition: string): ((...values: Argument[]) => number) => bind(definition.replaceAll('ptr', 'uintptr_t'));
+  const text = (definition: string): ((...values: Argument[]) => string | null) => bind(`const char *${definition.replaceAll('ptr', 'uintptr_t')}`);
+  return {
+    callback,
+    addressOf,
+    memcpy: number('ptr memcpy(void *, ptr, size_t)'),
+    ERR_peek_error: number('unsigned long ERR_peek_error()'),
+    ERR_clear_error: number('void ERR_clear_error()'),
+    ERR_reason_error_string: text('ERR_reason_error_string(unsigned long)'),
+    BIO_s_mem: number('ptr BIO_s_mem()'),
+    BIO_new: number('ptr BIO_new(ptr)'),
+    BIO_up_ref: number('int BIO_up_ref(ptr)'),
+    BIO_free: number('int BIO_free(ptr)'),
+    BIO_write: number('int BIO_write(ptr, void *, int)'),
+    BIO_read: number('int BIO_read(ptr, ptr, int)'),
+    BIO_ctrl: number('long BIO_ctrl(ptr, int, long, ptr)'),
+    PEM_read_bio_X509: number('ptr PEM_read_bio_X509(ptr, ptr, ptr, const char *)'),
+    PEM_read_bio_PrivateKey: number('ptr PEM_read_bio_PrivateKey(ptr, ptr, ptr, const char *)'),
+    X509_free: number('void X509_free(ptr)'),
+    EVP_PKEY_free: number('void EVP_PKEY_free(ptr)'),
+    TLS_server_method: number('ptr TLS_server_method()'),
+    SSL_CTX_new: number('ptr SSL_CTX_new(ptr)'),
+    SSL_CTX_free: number('void SSL_CTX_free(ptr)'),
+    SSL_CTX_ctrl: number('long SSL_CTX_ctrl(ptr, int, long, ptr)'),
+    SSL_CTX_callback_ctrl: number('long SSL_CTX_callback_ctrl(ptr, int, ptr)'),
+    SSL_CTX_set_options: number('void SSL_CTX_set_options(ptr, uint64_t)'),
+    SSL_CTX_set_cipher_list: number('int SSL_CTX_set_cipher_list(ptr, const char *)'),
+    SSL_CTX_set_ciphersuites: number('int SSL_CTX_set_ciphersuites(ptr, const char *)'),
+    SSL_CTX_set_num_tickets: number('int SSL_CTX_set_num_tickets(ptr, size_t)'),
+    SSL_CTX_use_certificate: number('int SSL_CTX_use_certificate(ptr, ptr)'),
+    SSL_CTX_use_PrivateKey: number('int SSL_CTX_use_PrivateKey(ptr, ptr)'),
+    SSL_CTX_set_alpn_select_cb: number('void SSL_CTX_set_alpn_select_cb(ptr, ptr, ptr)'),
+    SSL_select_next_proto: number('int SSL_select_next_proto(ptr, ptr, ptr, uint32_t, ptr, uint32_t)'),
+    SSL_new: number('ptr SSL_new(ptr)'),
+    SSL_free: number('void SSL_free(ptr)'),
+    SSL_set_bio: number('void SSL_set_bio(ptr, ptr, ptr)'),
+    SSL_set_accept_state: number('void SSL_set_accept_state(ptr)'),
+    SSL_set_SSL_CTX: number('ptr SSL_set_SSL_CTX(ptr, ptr)'),
+    SSL_read: number('int SSL_read(ptr, ptr, int)'),
+    SSL_write: number('int SSL_write(ptr, void *, int)'),
+    SSL_want: number('int SSL_want(ptr)'),
+    SSL_get_error: number('int SSL_get_error(ptr, int)'),
+    SSL_shutdown: number('int SSL_shutdown(ptr)'),
+    SSL_set_shutdown: number('void SSL_set_shutdown(ptr, int)'),
+    SSL_is_init_finished: number('int SSL_is_init_finished(ptr)'),
+    SSL_get0_alpn_selected: number('void SSL_get0_alpn_selected(ptr, void *, void *)'),
+    SSL_get_servername: text('SSL_get_servername(ptr, int)'),
+    SSL_get_version: text('SSL_get_version(ptr)'),
+    SSL_get_current_cipher: number('ptr SSL_get_current_cipher(ptr)'),
+    SSL_CIPHER_get_name: text('SSL_CIPHER_get_name(ptr)'),
+    SSL_CIPHER_get_bits: number('int SSL_CIPHER_get_bits(ptr, ptr)'),
+    SSL_session_reused: number('int SSL_session_reused(ptr)'),
+    SSL_get_session: number('ptr SSL_get_session(ptr)'),
+    SSL_SESSION_get_id: number('ptr SSL_SESSION_get_id(ptr, void *)'),
+  };
+}
