@@ -86,8 +86,10 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
 
 async function startLocalServices(plan: Plan, errorLog: ErrorLog): Promise<{ services: Map<string, Service>; link(id: string): ServiceLink }> {
   const answerers = new Map<string, (message: unknown) => unknown>();
+  const kept = new Map<string, unknown>();
   const services = await startServices(plan.services, (id) => ({
     user: null,
+    kept,
     log: (line) => errorLog.write(line),
     ask: async (message) => (answerers.has(id) ? [await answerers.get(id)?.(message)] : []),
   }));

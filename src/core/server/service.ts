@@ -22,6 +22,15 @@ export interface ServiceContext {
   log(line: string): void;
   /** Sends a message to every running worker, and gives the replies of those that answered. */
   ask(message: unknown): Promise<unknown[]>;
+  /** What outlives a generation. */
+  readonly kept: Kept;
+}
+
+/** Plain data by key, held in memory until the server stops. A generation starts with all that earlier ones had set by then. */
+export interface Kept {
+  get(key: string): unknown;
+  /** `value` must survive JSON. Set it again after changing it. */
+  set(key: string, value: unknown): void;
 }
 
 /** A service as a worker sees it. */

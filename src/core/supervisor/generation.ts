@@ -20,7 +20,8 @@ export class Generation {
   /** Resolves once every worker is accepting. If it rejects, the caller stops what did start. */
   async start(): Promise<void> {
     const { plan, log } = this;
-    this.services = await startServices(plan.services, (id) => ({ user: plan.process.user, log, ask: (message) => this.ask(id, message) }));
+    const kept = new Map<string, unknown>();
+    this.services = await startServices(plan.services, (id) => ({ user: plan.process.user, log, kept, ask: (message) => this.ask(id, message) }));
     const workers = Array.from({ length: plan.process.workers }, (_, slot) => this.spawn(slot));
     await Promise.all(workers.map((worker) => worker.prepare()));
     await Promise.all(workers.map((worker) => worker.channel.call('listen')));
