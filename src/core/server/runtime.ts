@@ -15,10 +15,15 @@ export interface Surroundings {
 
 type Hook = () => void | Promise<void>;
 
+/** One thing that a feature reports on. Text says which it is; numbers are summed over the workers, and booleans count those that say true. */
+export type ReportRow = Record<string, string | number | boolean>;
+
 /** Factories run before a worker drops its privileges, so they must load all that they will need. */
 export class Runtime {
   /** Connections now open. */
   connections = 0;
+  /** What features tell the status handler, by name. */
+  readonly reports = new Map<string, () => readonly object[]>();
   private readonly parts = new Map<number, Promise<unknown>>();
   private readonly singletons = new Map<unknown, unknown>();
   private readonly hooks: Record<'start' | 'drain' | 'stop', Hook[]> = { start: [], drain: [], stop: [] };
@@ -35,6 +40,12 @@ export class Runtime {
   once<T>(key: unknown, create: () => T): T {
     if (!this.singletons.has(key)) this.singletons.set(key, create());
     return this.singletons.get(key) as T;
+  }
+
+  /** Offers rows to the status handler, each flat like a `ReportRow`. `read` runs only when someone asks. Rows of one name add up. */
+  report(name: string, read: () => readonly object[]): void {
+    const earlier = this.reports.get(name);
+    this.reports.set(name, earlier === undefined ? read : (): readonly object[] => [...earlier(), ...read()]);
   }
 
   /** `start`: privileges are dropped, and no request has come. `drain`: no new connection will come. `stop`: the last has closed. */
