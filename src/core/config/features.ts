@@ -1,6 +1,8 @@
 // The one list of features. Gates, filters and loggers run in this order; handlers run in the order written.
+import { responseHeaders } from '../filters/headers/directives.js';
 import { files } from '../handlers/file/directives.js';
 import { mimeTypes } from '../handlers/file/mime-directives.js';
+import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { listening } from '../net/directives.js';
@@ -20,12 +22,14 @@ export const FEATURES: readonly Feature[] = [
   http2,
 
   // Gates.
+  clientAddresses,
 
   // Handlers.
   files,
   mimeTypes,
 
   // Filters.
+  responseHeaders,
 
   // Loggers.
 ];

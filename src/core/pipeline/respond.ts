@@ -57,9 +57,11 @@ export function respondRedirect(exchange: Exchange, status: number, location: st
   respond(exchange, Buffer.from(`<!DOCTYPE html><TITLE>Moved</TITLE><P>The document has moved <A HREF="${escapeHtml(url)}">here</A>`));
 }
 
-/** Sends a 1xx response ahead of the final one. */
+/** Sends a 1xx response ahead of the final one. Filters may edit `fields`. */
 export function inform(exchange: Exchange, status: number, fields: Fields): void {
-  if (exchange.phase === 'open') exchange.responder.inform(status, fields);
+  if (exchange.phase !== 'open') return;
+  for (const filter of exchange.route.filters) filter.early?.(fields);
+  exchange.responder.inform(status, fields);
 }
 
 /** Answers 101 with the headers that are set, then sends `outgoing`. Returns the client's bytes, or null if it cannot switch. */

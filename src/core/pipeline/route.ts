@@ -2,6 +2,7 @@
 // so a feature that a path does not use costs it nothing.
 import type { Body } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
+import type { Fields } from '../http/fields.js';
 import type { MimeTable } from '../http/mime.js';
 import type { SpoolOptions } from '../http/spool.js';
 
@@ -15,7 +16,11 @@ export type Handler = (exchange: Exchange) => boolean;
 export const TAKEN: unique symbol = Symbol('taken');
 
 /** Runs once, before the head is sent. It may change the head, and returns the body or one that replaces it. */
-export type Filter = (exchange: Exchange, body: Body | null) => Body | null | typeof TAKEN;
+export interface Filter {
+  (exchange: Exchange, body: Body | null): Body | null | typeof TAKEN;
+  /** Edits the fields of each 1xx response. */
+  early?: (fields: Fields) => void;
+}
 
 export interface Logger {
   /** It reads `originalHeaders`, which cost a copy. */
