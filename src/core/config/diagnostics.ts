@@ -17,6 +17,18 @@ export interface Reporter {
 /** Collects diagnostics, each once: an inherited or aliased directive is met many times. */
 export class Diagnostics implements Reporter {
   private readonly found = new Map<string, Diagnostic>();
+  /** The text of each file that was read, for code frames. */
+  readonly sources = new Map<string, string>();
+  /** What was left unchecked because it is not on this machine. */
+  readonly skipped = new Set<string>();
+
+  addSource(file: string, text: string): void {
+    this.sources.set(file, text);
+  }
+
+  skip(what: string): undefined {
+    this.skipped.add(what);
+  }
 
   error(at: Location, code: string, message: string): undefined {
     this.add({ severity: 'error', code, message, ...at });
@@ -26,8 +38,11 @@ export class Diagnostics implements Reporter {
     this.add({ severity: 'warning', code, message, ...at });
   }
 
+  /** By file, in the order that they were read, and then by position. */
   list(): Diagnostic[] {
-    return [...this.found.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column);
+    const ranks = new Map([...this.sources.keys()].map((file, index) => [file, index]));
+    const rank = ({ file }: Location): number => ranks.get(file) ?? ranks.size;
+    return [...this.found.values()].sort((a, b) => rank(a) - rank(b) || a.line - b.line || a.column - b.column);
   }
 
   private add(diagnostic: Diagnostic): void {

@@ -2,7 +2,7 @@
 // Parts are named by module and loaded only where a plan uses them: import them here as types alone.
 import type { Reporter } from './diagnostics.js';
 import type { Directive } from './directive.js';
-import type { Part, Role, RoutePlan, Step } from './plan.js';
+import type { Marks, Part, Role, RoutePlan, Step } from './plan.js';
 import type { Entry, Scope } from './scope.js';
 import type { Located } from './shapes.js';
 
@@ -37,6 +37,6 @@ export function part<F extends Factory>(module: URL, options: Parameters<F>[0]):
 }
 
 /** The module's default export takes `(options, runtime)` and returns, or resolves to, the role's function or object. */
-export function step<F extends Factory>(role: Role, entry: Entry, module: URL, options: Parameters<F>[0]): Step {
-  return { role, name: entry.directive.name, at: entry.at, order: entry.order, ...part<F>(module, options) };
+export function step<F extends Factory>(role: Role, entry: Entry, module: URL, options: Parameters<F>[0], marks?: Marks): Step {
+  return { role, name: entry.directive.name, at: entry.at, order: entry.order, marks, ...part<F>(module, options) };
 }

@@ -11,10 +11,12 @@ import { requests } from '../server/directives.js';
 import { processes } from '../supervisor/directives.js';
 import type { Directive } from './directive.js';
 import type { Feature } from './feature.js';
+import { language } from './language.js';
 
 export const FEATURES: readonly Feature[] = [
   // The server.
   routing,
+  language,
   listening,
   processes,
   requests,

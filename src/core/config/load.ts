@@ -10,13 +10,20 @@ export interface Loaded {
   /** Null if any diagnostic is an error. */
   plan: Plan | null;
   diagnostics: Diagnostic[];
+  /** The text of each file that was read. */
+  sources: ReadonlyMap<string, string>;
+  /** The includes and variables that are absent, when files are not checked. */
+  skipped: string[];
 }
 
 /** `source` is a file's path, or the configuration itself. */
 export async function loadConfig(source: string | Config, options: PlanOptions = {}): Promise<Loaded> {
   const reporter = new Diagnostics();
-  const tree = typeof source === 'string' ? (await import('./parse.js')).parseFile(source, reporter) : treeFromValue(source, 'config');
+  const tree = typeof source === 'string'
+    ? (await import('./parse.js')).parseFile(source, reporter, options.checkFiles ?? true)
+    : treeFromValue(source, 'config');
   const plan = tree === undefined ? null : makePlan(readGlobalScope(tree, DIRECTIVES, reporter), reporter, options);
   const diagnostics = reporter.list();
-  return { plan: diagnostics.some(({ severity }) => severity === 'error') ? null : plan, diagnostics };
+  const failed = diagnostics.some(({ severity }) => severity === 'error');
+  return { plan: failed ? null : plan, diagnostics, sources: reporter.sources, skipped: [...reporter.skipped] };
 }

@@ -14,12 +14,27 @@ export interface Part {
   options: unknown;
 }
 
+/** What `check-config` needs to know of a step, for its warnings and for `--explain`. */
+export interface Marks {
+  /** A few words on what it does, or how: "from /srv/www", "compiled", "Ruby VM". */
+  note?: string;
+  /** It never passes a request on, so no handler after it can be reached. */
+  answersAll?: boolean;
+  /** It refuses some clients, so a handler before it is unguarded. */
+  checksAccess?: boolean;
+  /** The absolute path of a directory or file that it serves. */
+  serves?: string;
+  /** The absolute paths of the password files that it reads. */
+  passwordFiles?: string[];
+}
+
 export interface Step extends Part {
   role: Role;
   /** The directive that it comes from, and where that stands. */
   name: string;
   at: Location;
   order: number;
+  marks?: Marks;
 }
 
 export interface RoutePlan {

@@ -9,6 +9,7 @@ import type { Node } from './tree.js';
 export function readGlobalScope(root: Node, table: ReadonlyMap<string, Directive>, reporter: Reporter): Scope {
   function read(node: Node, level: Level, parent: Scope | null, scopeKey: string): Scope {
     const scope = new Scope(level, parent, scopeKey, node.at);
+    scope.partial = node.kind !== 'mapping' || node.partial === true;
     if (node.kind !== 'mapping') return mismatch(node, 'a mapping of directives', reporter) ?? scope;
     const reader: Reader = {
       error: (at, code, message) => reporter.error(at, code, message),

@@ -16,9 +16,16 @@ export class Scope {
   readonly entries: Entry[] = [];
   /** The names of the directives that were written here, with a valid value or not. */
   readonly written = new Set<string>();
+  /** Some of what was written here could not be read. */
+  partial = false;
 
   /** `key` is the host or the path that it configures, as written; '' at other levels. */
   constructor(readonly level: Level, readonly parent: Scope | null, readonly key: string, readonly at: Location) {}
+
+  /** It is known that this directive was not written here. */
+  lacks(name: string): boolean {
+    return !this.partial && !this.written.has(name);
+  }
 
   /** The value in force here. */
   get<T>(directive: DirectiveWithDefault<T>): T;

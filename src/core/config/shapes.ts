@@ -1,6 +1,7 @@
 // The forms that a directive's value can take. A shape reads a node, reports what is wrong with it, and describes itself.
 import { resolve } from 'node:path';
 import { toOctets } from '../http/octets.js';
+import { expandRoot } from '../root.js';
 import type { Reporter } from './diagnostics.js';
 import type { Level } from './directive.js';
 import type { Scope } from './scope.js';
@@ -33,13 +34,13 @@ type RecordOf<R extends Attributes, O extends Attributes> = { [K in keyof R]: Va
 
 /** A scalar that `parse` accepts by returning a value. */
 export function scalar<T>(expects: string, schema: object, parse: (value: string) => T | undefined): Shape<T> {
-  return { expects, schema, read: (node, reader) => (node.kind === 'scalar' ? parse(node.value) : undefined) ?? mismatch(node, expects, reader) };
+  return { expects, schema, read: (node, reader) => (node.kind === 'scalar' && !node.unknown ? parse(node.value) : undefined) ?? mismatch(node, expects, reader) };
 }
 
 export const text: Shape<string> = scalar('text', { type: ['string', 'number', 'boolean'] }, (value) => value);
 
 /** Made absolute from the working directory, as in H2O. Symbolic links are left for each use to follow. */
-export const filePath: Shape<string> = scalar('a path', { type: 'string' }, (value) => (value === '' || value.includes('\0') ? undefined : resolve(value)));
+export const filePath: Shape<string> = scalar('a path', { type: 'string' }, (value) => (value === '' || value.includes('\0') ? undefined : resolve(expandRoot(value))));
 
 /** Text for a header, as octets. */
 export const fieldValue: Shape<string> = scalar('text on one line', text.schema, (value) =>
@@ -142,8 +143,8 @@ export function record<R extends Attributes, O extends Attributes>(required: R, 
         return [name, reader.error(key.at, 'unknown-attribute', `unknown attribute "${key.value}"; ${suggest(name, names) || `expected ${names.join(', ')}`}`)];
       });
       const missing = Object.keys(required).filter((name) => !values.some(([given]) => given === name));
-      for (const name of missing) reader.error(node.at, 'missing-attribute', `the attribute "${name}" is missing`);
-      return missing.length > 0 || values.some(([, value]) => value === undefined) ? undefined : (Object.fromEntries(values) as RecordOf<R, O>);
+      for (const name of node.partial ? [] : missing) reader.error(node.at, 'missing-attribute', `the attribute "${name}" is missing`);
+      return node.partial || missing.length > 0 || values.some(([, value]) => value === undefined) ? undefined : (Object.fromEntries(values) as RecordOf<R, O>);
     },
   };
 }
@@ -163,6 +164,7 @@ export function byKind<T>(shapes: Partial<Record<Node['kind'], Shape<T>>>): Shap
 }
 
 export function mismatch(node: Node, expects: string, reporter: Reporter): undefined {
+  if (node.kind === 'scalar' && node.unknown) return undefined;
   const found = node.kind !== 'scalar' ? `a ${node.kind === 'sequence' ? 'list' : 'mapping'}` : node.value === '' ? 'nothing' : JSON.stringify(node.value.slice(0, 80));
   return reporter.error(node.at, 'invalid-value', `expected ${expects}, but found ${found}`);
 }

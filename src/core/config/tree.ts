@@ -11,6 +11,10 @@ export interface ScalarNode {
   kind: 'scalar';
   value: string;
   at: Location;
+  /** Where the text of a `|` or `>` block begins: on the line below `at`. Other text begins at `at`. */
+  textAt?: Location;
+  /** Its value could not be had, which has been reported or skipped. Nothing more is said about it. */
+  unknown?: boolean;
 }
 
 export interface SequenceNode {
@@ -23,6 +27,8 @@ export interface MappingNode {
   kind: 'mapping';
   entries: { key: ScalarNode; value: Node }[];
   at: Location;
+  /** Some of its entries could not be had, so none can be called missing. */
+  partial?: boolean;
 }
 
 export type Node = ScalarNode | SequenceNode | MappingNode;

@@ -60,7 +60,7 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
 
   for (const each of global.own(listen).flatMap((entry) => entry.value)) add(each, everyHost, []);
   hosts.forEach((host, index) => {
-    if (!global.written.has('listen') && !host.written.has('listen')) {
+    if (global.lacks('listen') && host.lacks('listen')) {
       planner.error(host.at, 'missing-directive', `the host "${host.key}" has no "listen", and there is none at the global level`);
     }
     for (const each of host.own(listen).flatMap((entry) => entry.value)) add(each, [index], [hostAuthority(host).host]);

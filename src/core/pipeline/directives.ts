@@ -74,7 +74,7 @@ export const routing: Feature = {
 };
 
 export function hostScopes(global: Scope, planner: Planner): Scope[] {
-  if (!global.written.has('hosts')) planner.error(global.at, 'missing-directive', 'the directive "hosts" is missing');
+  if (global.lacks('hosts')) planner.error(global.at, 'missing-directive', 'the directive "hosts" is missing');
   return global.own(hosts).flatMap((entry) => entry.value);
 }
 
@@ -83,7 +83,7 @@ export function hostAuthority(host: Scope): Authority {
 }
 
 export function planHost(host: Scope, planner: Planner): HostPlan {
-  if (!host.written.has('paths')) planner.error(host.at, 'missing-directive', `the host "${host.key}" has no "paths"`);
+  if (host.lacks('paths')) planner.error(host.at, 'missing-directive', `the host "${host.key}" has no "paths"`);
   const { host: name, port } = hostAuthority(host);
   return {
     name,
