@@ -1,7 +1,9 @@
 // The command tree. It also drives the man pages and the completions. A command's code loads only when it runs.
 import { Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../core/errors.js';
+import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import type { AddFlags, PasswordFlags } from './htpasswd.js';
 import type { ServeFlags } from './serve.js';
 
 /** A command line, and what it does. */
@@ -42,6 +44,7 @@ export function createProgram(): Command {
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);
 
+  declareHtpasswd(program);
   return program;
 }
 
@@ -60,6 +63,28 @@ export async function runProgram(args: string[]): Promise<void> {
     if (messageOf(error) !== '') process.stderr.write(`h2o: ${messageOf(error)}\n`);
     process.exitCode = error instanceof Exit ? error.status : EXIT_FAILURE;
   }
+}
+
+function declareHtpasswd(program: Command): void {
+  const htpasswd = subcommand(program, 'htpasswd', 'manage a password file for basic-auth, Htpasswd or Apache');
+  const action = (name: string, description: string): Command => subcommand(htpasswd, name, description).argument('<FILE>', 'the password file');
+  const userAction = (name: string, description: string): Command => action(name, description).argument('<USER>', "the user's name");
+  const stdin = ['--password-stdin', 'read the password from standard input, in place of a prompt'] as const;
+  userAction('add', 'add a user or change a password, creating the file if need be')
+    .addOption(new Option('--algorithm <NAME>', 'how to hash the password').choices(ALGORITHMS).default('bcrypt'))
+    .option('--cost <N>', "bcrypt's cost, 4 to 17 (default: 10), or the rounds of sha256 and sha512 (default: 5000)")
+    .option(...stdin)
+    .action(async (file: string, user: string, flags: AddFlags) => (await import('./htpasswd.js')).add(file, user, flags));
+  userAction('remove', 'remove a user').action(async (file: string, user: string) => (await import('./htpasswd.js')).remove(file, user));
+  userAction('verify', 'check a password; the exit status is 0 if it is right, and 1 if not')
+    .option(...stdin)
+    .action(async (file: string, user: string, flags: PasswordFlags) => (await import('./htpasswd.js')).verify(file, user, flags));
+  action('list', 'print the users, one a line').action(async (file: string) => (await import('./htpasswd.js')).list(file));
+  withExamples(htpasswd, [
+    ['h2o htpasswd add /etc/h2o/htpasswd admin', 'add a user, asking for the password'],
+    ['printenv PASSWORD | h2o htpasswd add users deploy --password-stdin', 'add a user from a script'],
+    ['h2o htpasswd list /etc/h2o/htpasswd', 'list the users'],
+  ]);
 }
 
 function subcommand(program: Command, name: string, description: string): Command {

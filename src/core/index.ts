@@ -1,4 +1,6 @@
 // The public library. Everything exported here is supported for good, so add to it on purpose.
 export { ConfigError, type Diagnostic } from './config/diagnostics.js';
 export type { Config } from './config/tree.js';
+export { type FetchApplication, fromFetch } from './handlers/js/from-fetch.js';
+export type { Handler, HandlerRequest, HandlerResponse } from './handlers/js/handler.js';
 export { type Server, type ServerAddress, type ServerOptions, createServer } from './server/create-server.js';

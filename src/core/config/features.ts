@@ -1,8 +1,10 @@
 // The one list of features. Gates, filters and loggers run in this order; handlers run in the order written.
 import { responseHeaders } from '../filters/headers/directives.js';
+import { passwords } from '../handlers/auth/directives.js';
 import { files } from '../handlers/file/directives.js';
 import { mimeTypes } from '../handlers/file/mime-directives.js';
 import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
+import { javascript } from '../handlers/js/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { listening } from '../net/directives.js';
@@ -25,10 +27,12 @@ export const FEATURES: readonly Feature[] = [
 
   // Gates.
   clientAddresses,
+  passwords,
 
   // Handlers.
   files,
   mimeTypes,
+  javascript,
 
   // Filters.
   responseHeaders,

@@ -1,0 +1,21 @@
+import type { Handler, HandlerRequest } from './handler.js';
+
+/** A function from Request to Response, or an object whose `fetch` is one, such as a Hono application. */
+export type FetchApplication = FetchFunction | { fetch: FetchFunction };
+
+type FetchFunction = (request: Request, env: { h2o: HandlerRequest }) => Response | Promise<Response>;
+
+/** Adapts a Fetch-style application. Its second argument has our own request as `h2o`, for the client's address and the like. */
+export function fromFetch(application: FetchApplication): Handler {
+  const fetch = typeof application === 'function' ? application : application.fetch.bind(application);
+  return async (request) => {
+    const { method, scheme, authority, target, signal } = request;
+    // The Fetch standard has no way to express these.
+    if (/^(TRACE|TRACK)$/i.test(method)) return { status: 501 };
+    const url = `${scheme}://${authority}${target}`;
+    if (!URL.canParse(url)) return { status: 400 };
+    const body = method === 'GET' || method === 'HEAD' ? null : request.body();
+    const response = await fetch(new Request(url, { method, headers: request.headers(), body, signal, duplex: 'half' }), { h2o: request });
+    return { status: response.status, headers: response.headers, body: response.body as AsyncIterable<Uint8Array> | null };
+  };
+}

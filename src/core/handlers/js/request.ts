@@ -1,0 +1,99 @@
+import { Readable } from 'node:stream';
+import type { Exchange, Protocol, Scheme } from '../../http/exchange.js';
+import { fromOctets } from '../../http/octets.js';
+import { HttpError } from '../../http/status.js';
+import { openBody } from '../../pipeline/request-body.js';
+import type { HandlerRequest } from './handler.js';
+
+const DEFAULT_LIMIT = 1024 * 1024;
+
+/** An exchange as a JavaScript handler sees it. Nothing is worked out until it is asked for. */
+export class RequestView implements HandlerRequest {
+  readonly method: string;
+  readonly scheme: Scheme;
+  readonly authority: string;
+  readonly target: string;
+  readonly query: string;
+  readonly protocol: Protocol;
+  readonly #exchange: Exchange;
+  #signal: AbortSignal | null = null;
+
+  constructor(exchange: Exchange) {
+    this.method = exchange.method;
+    this.scheme = exchange.scheme;
+    this.authority = exchange.authority;
+    this.target = exchange.target;
+    this.query = exchange.query;
+    this.protocol = exchange.protocol;
+    this.#exchange = exchange;
+  }
+
+  get path(): string {
+    return fromOctets(this.#exchange.path);
+  }
+
+  get mount(): string {
+    return fromOctets(this.#exchange.route.prefix);
+  }
+
+  get address(): string {
+    return this.#exchange.clientAddress();
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal === null) {
+      const controller = new AbortController();
+      this.#signal = controller.signal;
+      this.#exchange.onClose(() => this.#exchange.aborted && controller.abort());
+    }
+    return this.#signal;
+  }
+
+  header(name: string): string | undefined {
+    const wanted = name.toLowerCase();
+    const values = this.headers().filter(([other]) => other === wanted).map(([, value]) => value);
+    return values.length === 0 ? undefined : values.join(wanted === 'cookie' ? '; ' : ', ');
+  }
+
+  headers(): [string, string][] {
+    const { authority, body, bodyLength, headers } = this.#exchange;
+    const list: [string, string][] = [['host', authority]];
+    headers.forEach((name, value) => list.push([name, value]));
+    if (body !== null && bodyLength !== -1) list.push(['content-length', String(bodyLength)]);
+    return list;
+  }
+
+  env(name: string): string | undefined {
+    const value = this.#exchange.env?.get(name);
+    return value === undefined ? undefined : fromOctets(value);
+  }
+
+  body(): AsyncIterable<Uint8Array> {
+    const source = openBody(this.#exchange);
+    if (source === null) return Readable.from([]);
+    const readable = new Readable({
+      read: () => source.resume(),
+      destroy(error, done): void {
+        source.cancel();
+        done(error);
+      },
+    });
+    source.read({ write: (chunk) => readable.push(chunk), end: () => readable.push(null), abort: (error) => readable.destroy(error) });
+    // The error reaches whoever iterates. With nobody doing so, it must not end the process.
+    return readable.on('error', () => {});
+  }
+
+  async bytes(limit: number = DEFAULT_LIMIT): Promise<Buffer> {
+    const chunks: Uint8Array[] = [];
+    let length = 0;
+    for await (const chunk of this.body()) {
+      if ((length += chunk.length) > limit) throw new HttpError(413, 'request entity is too large');
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  async text(limit?: number): Promise<string> {
+    return (await this.bytes(limit)).toString();
+  }
+}
