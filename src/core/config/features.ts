@@ -7,6 +7,7 @@ import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
 import { javascript } from '../handlers/js/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
+import { accessLogs } from '../log/directives.js';
 import { listening } from '../net/directives.js';
 import { routing } from '../pipeline/directives.js';
 import { requests } from '../server/directives.js';
@@ -38,6 +39,7 @@ export const FEATURES: readonly Feature[] = [
   responseHeaders,
 
   // Loggers.
+  accessLogs,
 ];
 
 export const DIRECTIVES: ReadonlyMap<string, Directive> = new Map(

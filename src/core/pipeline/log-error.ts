@@ -9,8 +9,8 @@ const MAX_KEPT = 16;
 export function logError(exchange: Exchange, source: string, message: string): void {
   const { clientTarget } = exchange;
   const target = clientTarget.length > MAX_TARGET ? `${clientTarget.slice(0, MAX_TARGET)}...` : clientTarget;
-  const line = escapeControls(`[${source}] in request:${target}:${message.slice(0, MAX_MESSAGE)}`);
+  const text = escapeControls(message.slice(0, MAX_MESSAGE));
   const errors = (exchange.errors ??= []);
-  if (errors.length < MAX_KEPT) errors.push(line);
-  exchange.route.reportError?.(line);
+  if (errors.length < MAX_KEPT) errors.push(`[${source}] ${text}`);
+  exchange.route.reportError?.(`[${source}] in request:${escapeControls(target)}:${text}`);
 }

@@ -1,4 +1,5 @@
 // The library's server: the same plan, services and engines as `h2o serve`, inside the caller's process.
+import { PassThrough } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { ConfigError, formatDiagnostic } from '../config/diagnostics.js';
 import { loadConfig } from '../config/load.js';
@@ -97,6 +98,11 @@ async function startLocalServices(plan: Plan, errorLog: ErrorLog): Promise<{ ser
     descriptors: services.get(id)?.descriptors?.() ?? [],
     state: services.get(id)?.state?.(),
     request: async (message) => services.get(id)?.answer?.(message),
+    openStream(): PassThrough | null {
+      const stream = services.get(id)?.receive ? new PassThrough() : null;
+      if (stream !== null) services.get(id)?.receive?.(stream);
+      return stream;
+    },
     onAsk: (answer) => void answerers.set(id, answer),
   });
   return { services, link };

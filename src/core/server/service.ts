@@ -1,5 +1,6 @@
 // A service is a feature's half that lives in the master: it runs once per generation, with the master's
 // privileges, and talks to the feature's parts in the workers. Messages must survive JSON.
+import type { Readable, Writable } from 'node:stream';
 import type { Account, Part } from '../config/plan.js';
 
 /** What a service module's default export returns, or resolves to, given `(options, context)`. */
@@ -10,6 +11,8 @@ export interface Service {
   state?(): unknown;
   /** Answers `ServiceLink.request`. A worker has fewer privileges: trust nothing that it sends. */
   answer?(request: unknown): unknown;
+  /** With this, each worker gets a stream of its own to the service, for bytes too many to send as messages. */
+  receive?(stream: Readable): void;
   /** SIGUSR1 has come. */
   reopen?(): void | Promise<void>;
   /** The generation's workers have gone. */
@@ -38,6 +41,8 @@ export interface ServiceLink {
   readonly descriptors: number[];
   readonly state: unknown;
   request(message: unknown): Promise<unknown>;
+  /** This worker's end of the stream; null if the service has no `receive`. Call it once. */
+  openStream(): Writable | null;
   /** Sets the one function that answers `ServiceContext.ask`. */
   onAsk(answer: (message: unknown) => unknown): void;
 }

@@ -50,6 +50,7 @@ export class Master {
   }
 
   reopenLogs(): void {
+    this.errorLog?.reopen();
     this.generation?.reopenLogs().catch((error: unknown) => this.log(`cannot reopen a log: ${messageOf(error)}`));
   }
 

@@ -6,7 +6,7 @@ export interface WorkerSetup {
   slot: number;
   /** Descriptor numbers are the worker's own. */
   sockets: { listener: number; fd: number }[];
-  services: Record<string, { descriptors: number[]; state: unknown }>;
+  services: Record<string, { descriptors: number[]; state: unknown; stream?: number }>;
 }
 
 export interface WorkerCalls {

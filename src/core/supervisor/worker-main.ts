@@ -1,4 +1,5 @@
 // A worker process. Its master starts it, and it never outlives that master.
+import { Socket } from 'node:net';
 import type { Account } from '../config/plan.js';
 import { stackOf } from '../errors.js';
 import { linux } from '../net/linux.js';
@@ -41,6 +42,7 @@ async function prepare(setup: WorkerSetup): Promise<void> {
     service: (id) => ({
       ...services[id],
       request: (message) => master.call('request', id, message),
+      openStream: () => (services[id].stream === undefined ? null : new Socket({ fd: services[id].stream, readable: false })),
       onAsk: (answer) => void answerers.set(id, answer),
     }),
   });

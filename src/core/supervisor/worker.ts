@@ -33,15 +33,17 @@ export class Worker {
   private readonly setup: WorkerSetup;
 
   constructor(slot: number, { plan, bindings, services, log }: WorkerSurroundings) {
-    const inherited: number[] = [];
-    const pass = (fd: number): number => FIRST_INHERITED + inherited.push(fd) - 1;
+    const inherited: (number | 'pipe')[] = [];
+    const pass = (fd: number | 'pipe'): number => FIRST_INHERITED + inherited.push(fd) - 1;
     this.setup = {
       plan,
       slot,
       sockets: bindings.map(({ listener, sockets }) => ({ listener, fd: pass(sockets[slot % sockets.length].fd) })),
       services: Object.fromEntries([...services].map(([id, service]) => [id, { descriptors: (service.descriptors?.() ?? []).map(pass), state: service.state?.() }])),
     };
+    const receivers = [...services].filter(([, service]) => service.receive).map(([id, service]) => ({ service, fd: (this.setup.services[id].stream = pass('pipe')) }));
     this.child = spawn(process.execPath, [...NODE_FLAGS, ...process.execArgv, ENTRY], { stdio: ['ignore', 'inherit', 'pipe', 'ipc', ...inherited] });
+    for (const { service, fd } of receivers) if (this.child.stdio?.[fd]) service.receive?.(this.child.stdio[fd] as Readable);
     this.exited = new Promise((resolve) => {
       this.child.on('error', (error) => resolve(`could not start: ${error.message}`));
       this.child.on('exit', (code, signal) => resolve(signal === null ? `exited with status ${code}` : `was killed by ${signal}`));

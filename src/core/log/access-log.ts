@@ -1,0 +1,36 @@
+// The worker's half of an access log.
+import type { Writable } from 'node:stream';
+import type { Logger } from '../pipeline/route.js';
+import type { Runtime } from '../server/runtime.js';
+import { Batch } from './batch.js';
+import { type Escape, parseFormat } from './format.js';
+import { LOG_SERVICE } from './frames.js';
+import { LineWriter } from './line-writer.js';
+
+export interface AccessLogOptions {
+  /** An absolute path, or `|` and a command. */
+  target: string;
+  format: string;
+  escape: Escape;
+}
+
+export default function accessLog({ target, format, escape }: AccessLogOptions, runtime: Runtime): Logger {
+  const batches = runtime.once(LOG_SERVICE, () => openBatches(runtime));
+  return new LineWriter(parseFormat(format), escape, batches.get(target) as Batch);
+}
+
+function openBatches(runtime: Runtime): Map<string, Batch> {
+  const link = runtime.service(LOG_SERVICE);
+  const outlet = link.openStream() as Writable;
+  const batches = new Map((link.state as string[]).map((target, index) => [target, new Batch(index, outlet)]));
+  const flush = (): void => batches.forEach((batch) => batch.flush(true));
+  outlet.on('error', () => {});
+  // A program that embeds the server may exit without closing it.
+  process.on('exit', flush);
+  runtime.on('stop', () => {
+    process.off('exit', flush);
+    flush();
+    return new Promise((resolve) => outlet.end(() => resolve()));
+  });
+  return batches;
+}

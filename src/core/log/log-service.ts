@@ -1,0 +1,67 @@
+// The master's half of the access logs. It opens them, since workers may not, and writes the batches that workers send.
+import { messageOf } from '../errors.js';
+import type { Service, ServiceContext } from '../server/service.js';
+import { FrameReader } from './frames.js';
+import { type OpenLog, openLog } from './open-log.js';
+
+export interface LogStatus {
+  /** The path, or `|` and the command's first word: its arguments may hold secrets. */
+  'target': string;
+  'queued-bytes': number;
+  'dropped-lines': number;
+  'failing': boolean;
+}
+
+/** How long the last batches may take to arrive once the workers have gone, in milliseconds. */
+const LAST_BATCH_TIMEOUT = 2000;
+
+export default async function logService({ targets }: { targets: string[] }, context: ServiceContext): Promise<Service> {
+  const logs: OpenLog[] = [];
+  const release = (): Promise<unknown> => Promise.allSettled(logs.splice(0).map((log) => log.release()));
+  try {
+    for (const target of targets) logs.push(openLog(target, 'access log', context.log));
+  } catch (error) {
+    await release();
+    throw error;
+  }
+  const senders = new Set<Promise<unknown>>();
+
+  function take(index: number, lines: Buffer, dropped: number): void {
+    const sink = logs[index]?.sink;
+    if (sink === undefined || (lines.length > 0 && lines[lines.length - 1] !== 0x0a)) throw new Error('a batch is malformed');
+    if (dropped > 0) sink.countDropped(dropped);
+    if (lines.length > 0) sink.write(lines);
+  }
+
+  return {
+    state: () => targets,
+    receive(stream): void {
+      const reader = new FrameReader(take);
+      const ended: Promise<unknown> = new Promise((resolve) => stream.on('close', resolve)).then(() => senders.delete(ended));
+      senders.add(ended);
+      stream.on('error', () => {}).on('data', (chunk: Buffer) => {
+        try {
+          reader.read(chunk);
+        } catch (error) {
+          context.log(`access log: no more lines are taken from a worker: ${messageOf(error)}`);
+          stream.destroy();
+        }
+      });
+    },
+    answer: (): LogStatus[] => logs.map(({ sink }, index) => ({
+      'target': targets[index].replace(/^\|\s*(?:\w+=\S*\s+)*(\S*).*$/s, '| $1'),
+      'queued-bytes': sink.queued,
+      'dropped-lines': sink.dropped,
+      'failing': sink.failure !== '',
+    })),
+    reopen(): void {
+      for (const { sink } of logs) sink.reopen();
+    },
+    async close(): Promise<void> {
+      let deadline: NodeJS.Timeout | undefined;
+      await Promise.race([Promise.all(senders), new Promise((resolve) => (deadline = setTimeout(resolve, LAST_BATCH_TIMEOUT)))]);
+      clearTimeout(deadline);
+      await release();
+    },
+  };
+}
