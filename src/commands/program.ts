@@ -2,6 +2,7 @@
 import { Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../core/errors.js';
 import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
+import type { CheckFlags } from './check-config.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import type { AddFlags, PasswordFlags } from './htpasswd.js';
 import type { ServeFlags } from './serve.js';
@@ -44,6 +45,7 @@ export function createProgram(): Command {
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);
 
+  declareCheckConfig(program);
   declareHtpasswd(program);
   return program;
 }
@@ -63,6 +65,22 @@ export async function runProgram(args: string[]): Promise<void> {
     if (messageOf(error) !== '') process.stderr.write(`h2o: ${messageOf(error)}\n`);
     process.exitCode = error instanceof Exit ? error.status : EXIT_FAILURE;
   }
+}
+
+function declareCheckConfig(program: Command): void {
+  const check = subcommand(program, 'check-config', 'find every error in a configuration, without starting anything')
+    .argument('[FILE...]', 'the configurations; without one, ./h2o.conf if there is one, or else /etc/h2o/h2o.conf')
+    .option('-c, --conf <FILE>', 'another way to name a configuration')
+    .option('--no-files', 'skip what depends on the target machine: files, users and unset variables')
+    .option('--strict', 'make every warning an error')
+    .addOption(new Option('--format <FORMAT>', 'how to print what is found').choices(['text', 'json', 'github']).default('text'))
+    .option('--explain <URL>', 'also print the host, path, handlers and filters that this URL would meet')
+    .action(async (files: string[], flags: CheckFlags) => (await import('./check-config.js')).checkConfig(files, { conf: program.opts().conf, ...flags }));
+  withExamples(check, [
+    ['h2o check-config /etc/h2o/h2o.conf', 'check a configuration as serve would load it'],
+    ['h2o check-config --no-files --strict --format github h2o.conf', 'check it in CI'],
+    ['h2o check-config --explain https://example.com/admin/', 'show what a request would meet'],
+  ]);
 }
 
 function declareHtpasswd(program: Command): void {

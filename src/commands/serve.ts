@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { formatDiagnostic } from '../core/config/diagnostics.js';
 import { loadConfig } from '../core/config/load.js';
 import type { Plan } from '../core/config/plan.js';
 import type { Config } from '../core/config/tree.js';
 import { Master } from '../core/supervisor/master.js';
+import { LOCAL_CONFIG, defaultConfig } from './default-config.js';
 import { EXIT_BAD_CONFIG, EXIT_USAGE, Exit } from './exit.js';
 import { QUICK_FLAGS, type QuickFlags, quickConfig } from './quick-config.js';
 
@@ -13,18 +13,15 @@ export interface ServeFlags extends QuickFlags {
   mode?: 'worker' | 'master' | 'test';
 }
 
-const LOCAL_CONFIG = 'h2o.conf';
-const SYSTEM_CONFIG = '/etc/h2o/h2o.conf';
-
 /** `h2o` with flags and no command always runs a configuration, as H2O does. */
 export function serveAsH2o(flags: ServeFlags): Promise<void> {
-  return serve(undefined, { conf: existsSync(LOCAL_CONFIG) ? LOCAL_CONFIG : SYSTEM_CONFIG, ...flags });
+  return serve(undefined, { conf: defaultConfig(), ...flags });
 }
 
 export async function serve(directory: string | undefined, flags: ServeFlags): Promise<void> {
   const source = chooseSource(directory, flags);
-  const { plan, diagnostics } = await loadConfig(source, { keepUser: typeof source !== 'string' });
-  for (const diagnostic of diagnostics) printError(formatDiagnostic(diagnostic));
+  const { plan, diagnostics, sources } = await loadConfig(source, { keepUser: typeof source !== 'string' });
+  if (diagnostics.length > 0) (await import('./code-frames.js')).printDiagnostics({ diagnostics, sources });
   if (plan === null) throw new Exit(EXIT_BAD_CONFIG);
   if (flags.test || flags.mode === 'test') process.stdout.write('configuration OK\n');
   // With a configuration, standard output may be the access log.

@@ -14,6 +14,13 @@ export interface Reporter {
   warn(at: Location, code: string, message: string): void;
 }
 
+const MAX_ERRORS = 1000;
+/** With repeats. */
+const MAX_ERROR_CALLS = 20_000;
+
+/** Ends a load whose errors are past counting. */
+export class TooManyErrors extends Error {}
+
 /** Collects diagnostics, each once: an inherited or aliased directive is met many times. */
 export class Diagnostics implements Reporter {
   private readonly found = new Map<string, Diagnostic>();
@@ -21,6 +28,8 @@ export class Diagnostics implements Reporter {
   readonly sources = new Map<string, string>();
   /** What was left unchecked because it is not on this machine. */
   readonly skipped = new Set<string>();
+  private errors = 0;
+  private errorCalls = 0;
 
   addSource(file: string, text: string): void {
     this.sources.set(file, text);
@@ -31,7 +40,12 @@ export class Diagnostics implements Reporter {
   }
 
   error(at: Location, code: string, message: string): undefined {
+    const before = this.found.size;
     this.add({ severity: 'error', code, message, ...at });
+    this.errors += this.found.size - before;
+    if (this.errors < MAX_ERRORS && ++this.errorCalls < MAX_ERROR_CALLS) return;
+    this.add({ severity: 'error', code: 'too-many-errors', message: 'there are too many errors; the rest was not checked', ...at });
+    throw new TooManyErrors();
   }
 
   warn(at: Location, code: string, message: string): void {
@@ -50,8 +64,12 @@ export class Diagnostics implements Reporter {
   }
 }
 
-export function formatDiagnostic({ file, line, column, severity, message }: Diagnostic): string {
-  return escapeControls(`${line === 0 ? file : `${file}:${line}:${column}`}: ${severity}: ${message}`);
+export function formatPlace({ file, line, column }: Location): string {
+  return line === 0 ? file : `${file}:${line}:${column}`;
+}
+
+export function formatDiagnostic(diagnostic: Diagnostic): string {
+  return escapeControls(`${formatPlace(diagnostic)}: ${diagnostic.severity}: ${diagnostic.message}`);
 }
 
 /** A configuration that cannot be served. */

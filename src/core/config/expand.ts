@@ -19,6 +19,7 @@ type Entries = MappingNode['entries'];
 /** A long text counts as one value for each 64 characters. */
 const MAX_VALUES = 1_000_000;
 const MAX_DEPTH = 200;
+const MAX_SUGGESTED = 1000;
 
 class Refusal extends Error {
   constructor(readonly at: Location, message: string) {
@@ -66,7 +67,7 @@ export function expand(root: Draft, everyAnchor: Anchors, reporter: Reporter): N
     if (draft.kind === 'alias') {
       const target = draft.anchors.get(draft.name) ?? everyAnchor.get(draft.name);
       if (target !== undefined) return visit(target, at);
-      const hint = suggest(draft.name, everyAnchor.keys());
+      const hint = everyAnchor.size > MAX_SUGGESTED ? '' : suggest(draft.name, everyAnchor.keys());
       return reporter.error(at, 'unknown-anchor', `there is no anchor &${draft.name}${hint && `; ${hint}`}`) ?? unknown(at);
     }
     const mapping: MappingNode = { kind: 'mapping', entries: [], at };

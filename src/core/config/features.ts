@@ -12,6 +12,7 @@ import { listening } from '../net/directives.js';
 import { routing } from '../pipeline/directives.js';
 import { requests } from '../server/directives.js';
 import { processes } from '../supervisor/directives.js';
+import { absent } from './absent.js';
 import type { Directive } from './directive.js';
 import type { Feature } from './feature.js';
 import { language } from './language.js';
@@ -40,6 +41,9 @@ export const FEATURES: readonly Feature[] = [
 
   // Loggers.
   accessLogs,
+
+  // Warnings and refusals.
+  absent,
 ];
 
 export const DIRECTIVES: ReadonlyMap<string, Directive> = new Map(

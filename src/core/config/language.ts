@@ -1,11 +1,12 @@
 // Directives that belong to the language, and to no feature.
 import { EVERY_LEVEL, directive } from './directive.js';
 import type { Feature } from './feature.js';
+import { anything } from './shapes.js';
 
 const stash = directive({
   name: 'stash',
   levels: EVERY_LEVEL,
-  shape: { expects: 'any value', schema: {}, read: () => true },
+  shape: anything,
   repeatable: true,
   origin: 'h2o-later',
   help: 'Holds values that do nothing here, so that they can be given anchors and used elsewhere through aliases.',

@@ -1,5 +1,5 @@
 // The one load path: `serve`, `check-config` and the library all come through here. It binds, spawns and creates nothing.
-import { type Diagnostic, Diagnostics } from './diagnostics.js';
+import { type Diagnostic, Diagnostics, TooManyErrors } from './diagnostics.js';
 import { DIRECTIVES } from './features.js';
 import { type PlanOptions, makePlan } from './make-plan.js';
 import type { Plan } from './plan.js';
@@ -19,10 +19,15 @@ export interface Loaded {
 /** `source` is a file's path, or the configuration itself. */
 export async function loadConfig(source: string | Config, options: PlanOptions = {}): Promise<Loaded> {
   const reporter = new Diagnostics();
-  const tree = typeof source === 'string'
-    ? (await import('./parse.js')).parseFile(source, reporter, options.checkFiles ?? true)
-    : treeFromValue(source, 'config');
-  const plan = tree === undefined ? null : makePlan(readGlobalScope(tree, DIRECTIVES, reporter), reporter, options);
+  let plan: Plan | null = null;
+  try {
+    const tree = typeof source === 'string'
+      ? (await import('./parse.js')).parseFile(source, reporter, options.checkFiles ?? true)
+      : treeFromValue(source, 'config');
+    if (tree !== undefined) plan = makePlan(readGlobalScope(tree, DIRECTIVES, reporter), reporter, options);
+  } catch (error) {
+    if (!(error instanceof TooManyErrors)) throw error;
+  }
   const diagnostics = reporter.list();
   const failed = diagnostics.some(({ severity }) => severity === 'error');
   return { plan: failed ? null : plan, diagnostics, sources: reporter.sources, skipped: [...reporter.skipped] };

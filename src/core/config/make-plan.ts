@@ -1,17 +1,19 @@
 // Scopes to a plan.
-import { readFileSync } from 'node:fs';
 import { messageOf } from '../errors.js';
 import { planMime } from '../handlers/file/mime-directives.js';
 import { planListeners } from '../net/directives.js';
 import { emitRequestErrors, hostScopes, planHost, planPipeline } from '../pipeline/directives.js';
-import { planEngine } from '../server/directives.js';
+import { planEngine, planSoftLimit } from '../server/directives.js';
+import { planCapabilities } from '../supervisor/capabilities.js';
 import { planProcess } from '../supervisor/directives.js';
 import type { Reporter } from './diagnostics.js';
 import type { Planner } from './feature.js';
 import { FEATURES } from './features.js';
 import type { Part, Plan, RoutePlan, Step } from './plan.js';
+import { reviewPlan } from './review/review.js';
 import type { Scope } from './scope.js';
 import type { Located } from './shapes.js';
+import { readAtMost } from './source-text.js';
 import type { Location } from './tree.js';
 
 export interface PlanOptions {
@@ -21,12 +23,17 @@ export interface PlanOptions {
   keepUser?: boolean;
 }
 
+const MAX_FILE = 64 * 1024 * 1024;
+
 export function makePlan(global: Scope, reporter: Reporter, options: PlanOptions): Plan {
   const planner = new PlanBuilder(reporter, options.checkFiles ?? true, options.inProcess ?? false);
   for (const feature of FEATURES) feature.prepare?.(global, planner);
   const hosts = hostScopes(global, planner);
-  return {
-    process: planProcess(global, planner, options.keepUser ?? false),
+  const process = planProcess(global, planner, options.keepUser ?? false);
+  const plan: Plan = {
+    process,
+    capabilities: planCapabilities(global, planner, process.user !== null),
+    softLimit: planSoftLimit(global),
     engine: planEngine(global),
     pipeline: planPipeline(global),
     listeners: planListeners(global, hosts, planner),
@@ -35,11 +42,15 @@ export function makePlan(global: Scope, reporter: Reporter, options: PlanOptions
     steps: planner.steps,
     services: planner.services,
   };
+  if (!planner.inProcess) reviewPlan(plan, global, planner.checkFiles ? planner.named : null, reporter);
+  return plan;
 }
 
 class PlanBuilder implements Planner {
   readonly steps: Step[] = [];
   readonly services: Record<string, Part> = {};
+  readonly named = new Map<string, Location>();
+  private readonly texts = new Map<string, string>();
   private readonly shared = new Map<string, number>();
 
   constructor(private readonly reporter: Reporter, readonly checkFiles: boolean, readonly inProcess: boolean) {}
@@ -53,8 +64,13 @@ class PlanBuilder implements Planner {
   }
 
   readFile({ value: path, at }: Located<string>, what: string): string | undefined {
+    if (!this.checkFiles || this.texts.has(path)) return this.texts.get(path);
     try {
-      return this.checkFiles ? readFileSync(path, 'utf8') : undefined;
+      const text = readAtMost(path, MAX_FILE)?.toString();
+      if (text === undefined) throw new Error(`${path} has over ${MAX_FILE / 1024 / 1024} MiB`);
+      this.named.set(path, at);
+      this.texts.set(path, text);
+      return text;
     } catch (error) {
       return this.error(at, 'unreadable-file', `cannot read the ${what} file: ${messageOf(error)}`);
     }

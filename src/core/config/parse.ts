@@ -10,7 +10,7 @@ import { type Anchors, type Draft, expand } from './expand.js';
 import { expandPattern, isPattern } from './glob.js';
 import { decodeSource, readAtMost } from './source-text.js';
 import { type Lines, describeOddSpace, readSyntax } from './syntax.js';
-import type { Location, Node, ScalarNode } from './tree.js';
+import { type Location, type Node, type ScalarNode, describePlace } from './tree.js';
 import { describeMistake, findMistake, hasCurlyQuotes } from './typing-mistakes.js';
 
 interface Parsed {
@@ -97,7 +97,7 @@ class Drafter {
     // As in H2O, an alias means the first anchor of its name, even one further down.
     const earlier = node.anchor === undefined ? undefined : source.anchors.get(node.anchor);
     if (earlier !== undefined) {
-      this.reporter.warn(at, 'no-effect', `the anchor &${node.anchor} is already set at ${earlier.at.file}:${earlier.at.line}, and every alias means that one`);
+      this.reporter.warn(at, 'no-effect', `the anchor &${node.anchor} is already set at ${describePlace(earlier.at, at)}, and every alias means that one`);
     }
     const draft = this.applyTag(node.tag, this.convertContent(node, at, source), source);
     if (node.anchor !== undefined && earlier === undefined) source.anchors.set(node.anchor, draft);

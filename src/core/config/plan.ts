@@ -2,6 +2,7 @@
 import type { EngineSettings } from '../http/engine.js';
 import type { MimeEdit } from '../http/mime.js';
 import type { HostName, PipelineSettings } from '../pipeline/route.js';
+import type { SoftLimit } from '../server/soft-limit.js';
 import type { TlsSite } from '../tls/options.js';
 import type { Location } from './tree.js';
 
@@ -24,6 +25,9 @@ export interface Marks {
   checksAccess?: boolean;
   /** The absolute path of a directory or file that it serves. */
   serves?: string;
+  hidesDotfiles?: boolean;
+  /** The absolute path of a file that is created for it at start. */
+  writes?: string;
   /** The absolute paths of the password files that it reads. */
   passwordFiles?: string[];
 }
@@ -64,9 +68,10 @@ export interface ListenerPlan {
   at: Location;
   /** Indexes in `Plan.hosts`. */
   hosts: number[];
-  tls: TlsSite[] | null;
+  tls: (TlsSite & { at: Location })[] | null;
   sendBuffer?: number;
   receiveBuffer?: number;
+  congestionControl?: string;
 }
 
 export interface Account {
@@ -92,6 +97,9 @@ export interface ProcessPlan {
 
 export interface Plan {
   process: ProcessPlan;
+  /** The numbers of those that workers keep when they change user. */
+  capabilities: number[];
+  softLimit: SoftLimit | null;
   engine: EngineSettings;
   pipeline: PipelineSettings;
   listeners: ListenerPlan[];

@@ -4,32 +4,59 @@ import type { Directive, Level } from './directive.js';
 import { Scope } from './scope.js';
 import { type Reader, mismatch } from './shapes.js';
 import { suggest } from './suggest.js';
-import type { Node } from './tree.js';
+import { type Node, type ScalarNode, describePlace } from './tree.js';
+
+const PLACES: Record<Level, string> = {
+  global: 'the global level',
+  host: 'the host level (under a name in "hosts")',
+  path: 'the path level (under a path in "paths")',
+  extension: 'the extension level (in "file.custom-handler")',
+};
+const LISTEN_ATTRIBUTES = new Set(['port', 'host', 'ssl', 'type', 'owner', 'permission', 'proxy-protocol']);
+const SSL_ATTRIBUTES = new Set(['certificate-file', 'key-file', 'minimum-version', 'cipher-suite', 'cipher-preference', 'ocsp-update-interval', 'dh-file']);
 
 export function readGlobalScope(root: Node, table: ReadonlyMap<string, Directive>, reporter: Reporter): Scope {
-  function read(node: Node, level: Level, parent: Scope | null, scopeKey: string): Scope {
-    const scope = new Scope(level, parent, scopeKey, node.at);
+  function read(node: Node, level: Level, parent: Scope | null, scopeKey: string, at = node.at): Scope {
+    const scope = new Scope(level, parent, scopeKey, at);
     scope.partial = node.kind !== 'mapping' || node.partial === true;
     if (node.kind !== 'mapping') return mismatch(node, 'a mapping of directives', reporter) ?? scope;
+    let ours = false;
     const reader: Reader = {
-      error: (at, code, message) => reporter.error(at, code, message),
-      warn: (at, code, message) => reporter.warn(at, code, message),
-      readScope: (child, childLevel, key) => read(child, childLevel, scope, key),
+      error: (where, code, message) => reporter.error(where, code, message),
+      // A unit is let pass only because H2O lets it pass.
+      warn: (where, code, message) => (ours && code === 'ignored-unit'
+        ? reporter.error(where, 'invalid-value', message.replace(/^(.*) counts as .*; write (.*)$/, 'expected $2, but found $1'))
+        : reporter.warn(where, code, message)),
+      readScope: (child, childLevel, key, keyAt) => read(child, childLevel, scope, key, keyAt),
     };
     for (const { key, value: valueNode } of node.entries) {
       const directive = table.get(key.value);
-      scope.written.add(key.value);
       if (directive === undefined) {
-        const hint = suggest(key.value, table.keys());
-        reporter.error(key.at, 'unknown-directive', `unknown directive "${key.value}"${hint && `; ${hint}`}`);
+        reportUnknown(key, scope, table, reporter);
       } else if (!directive.levels.includes(level)) {
-        reporter.error(key.at, 'wrong-level', `"${key.value}" cannot be used at the ${level} level; it belongs at the ${directive.levels.join(' or ')} level`);
+        const places = directive.levels.map((each) => PLACES[each]).join(' or ');
+        reporter.error(key.at, 'wrong-level', `"${key.value}" cannot be used at the ${level} level; it belongs at ${places}`);
       } else {
+        const earlier = directive.repeatable || !scope.written.has(key.value) ? undefined : scope.entries.findLast((entry) => entry.directive === directive);
+        if (earlier !== undefined) reporter.warn(earlier.at, 'overridden', `"${key.value}" is set again at ${describePlace(key.at, earlier.at)}, which wins`);
+        ours = directive.origin === 'h2o-ts';
         const value = directive.shape.read(valueNode, reader);
         if (value !== undefined) scope.entries.push({ directive, value, at: key.at, order: scope.entries.length });
       }
+      scope.written.add(key.value);
     }
     return scope;
   }
   return read(root, 'global', null, '');
+}
+
+function reportUnknown({ value: name, at }: ScalarNode, scope: Scope, table: ReadonlyMap<string, Directive>, reporter: Reporter): void {
+  const hint = name.startsWith('/') ? 'a path belongs under "paths"; check its indent'
+    : LISTEN_ATTRIBUTES.has(name) && !(name === 'host' && scope.level === 'global' && !scope.written.has('listen')) ? 'it belongs under "listen"; check its indent'
+    : SSL_ATTRIBUTES.has(name) ? 'it belongs under "ssl" in "listen"; check its indent'
+    : suggest(name, table.keys());
+  // What was misspelt is not also missing.
+  const meant = /^did you mean "(.*)"/.exec(hint)?.[1];
+  if (meant !== undefined) scope.written.add(meant);
+  reporter.error(at, 'unknown-directive', `unknown directive "${name.slice(0, 80)}"${hint && `; ${hint}`}`);
 }

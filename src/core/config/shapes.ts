@@ -6,11 +6,11 @@ import type { Reporter } from './diagnostics.js';
 import type { Level } from './directive.js';
 import type { Scope } from './scope.js';
 import { suggest } from './suggest.js';
-import type { Location, Node } from './tree.js';
+import { type Location, type Node, describePlace } from './tree.js';
 
 export interface Reader extends Reporter {
   /** Reads a mapping of directives as a scope inside the one being read. */
-  readScope(node: Node, level: Level, key: string): Scope;
+  readScope(node: Node, level: Level, key: string, keyAt?: Location): Scope;
 }
 
 export interface Shape<T> {
@@ -37,6 +37,8 @@ export function scalar<T>(expects: string, schema: object, parse: (value: string
   return { expects, schema, read: (node, reader) => (node.kind === 'scalar' && !node.unknown ? parse(node.value) : undefined) ?? mismatch(node, expects, reader) };
 }
 
+export const anything: Shape<true> = { expects: 'any value', schema: {}, read: () => true };
+
 export const text: Shape<string> = scalar('text', { type: ['string', 'number', 'boolean'] }, (value) => value);
 
 /** Made absolute from the working directory, as in H2O. Symbolic links are left for each use to follow. */
@@ -53,17 +55,26 @@ export const flag: Shape<boolean> = scalar('ON or OFF', { anyOf: [{ type: 'boole
 
 export function integer(minimum: number, maximum: number = Number.MAX_SAFE_INTEGER): Shape<number> {
   const expects = maximum === Number.MAX_SAFE_INTEGER ? `a whole number, ${minimum} or more` : `a whole number from ${minimum} to ${maximum}`;
-  return scalar(expects, { anyOf: [{ type: 'integer', minimum, maximum }, { type: 'string', pattern: '^\\d+$' }] }, (value) =>
-    (/^\+?\d+$/.test(value) && Number(value) >= minimum && Number(value) <= maximum ? Number(value) : undefined));
+  const schema = { anyOf: [{ type: 'integer', minimum, maximum }, { type: 'string', pattern: '^\\d+$' }] };
+  return number(expects, schema, /^\+?\d+/, (value) => (value >= minimum && value <= maximum ? value : undefined));
 }
 
 /** Seconds, perhaps with a fraction, up to 24 days: the longest that Node's timers take. */
-export const seconds: Shape<number> = scalar('a number of seconds', { type: ['number', 'string'], minimum: 0 }, (value) =>
-  (/^\d+(\.\d+)?$/.test(value) ? Math.min(Number(value), 2_000_000) : undefined));
+export const seconds: Shape<number> = number('a number of seconds', { anyOf: [{ type: 'number', minimum: 0 }, { type: 'string', pattern: '^\\d+(\\.\\d+)?$' }] },
+  /^\d+(\.\d+)?/, (value) => Math.min(value, 2_000_000));
 
 /** One of `names`, in any letter case. */
 export function choice<const T extends string>(names: readonly T[]): Shape<T> {
   return scalar(`one of ${names.join(', ')}`, anyCase(names, names), (value) => names.find((name) => name.toLowerCase() === value.toLowerCase()));
+}
+
+/** Also takes one word, in any letter case, which stands for `value`. */
+export function orWord<T>(shape: Shape<T>, word: string, value: T): Shape<T> {
+  return {
+    expects: `${shape.expects}, or ${word}`,
+    schema: { anyOf: [shape.schema, Number.isNaN(Number(word)) ? anyCase([word], [word]) : { enum: [word, Number(word)] }] },
+    read: (node, reader) => (node.kind === 'scalar' && node.value.toLowerCase() === word.toLowerCase() ? value : shape.read(node, reader)),
+  };
 }
 
 /** Narrows a shape: `check` returns the value to keep, or undefined to refuse. */
@@ -130,19 +141,23 @@ export function record<R extends Attributes, O extends Attributes>(required: R, 
   const shapes = new Map(Object.entries({ ...required, ...optional }));
   const names = [...shapes.keys()];
   const expects = `a mapping of ${names.join(', ')}`;
-  const properties = Object.fromEntries([...shapes].map(([name, shape]) => [name, shape.schema]));
+  const properties = Object.fromEntries([...shapes].map(([name, shape]) => [name, { description: shape.expects, ...shape.schema }]));
   return {
     expects,
     schema: { type: 'object', properties, required: Object.keys(required), additionalProperties: false },
     read(node, reader): RecordOf<R, O> | undefined {
       if (node.kind !== 'mapping') return mismatch(node, expects, reader);
+      const seen = new Map<string, Location>();
       const values: [string, unknown][] = node.entries.map(({ key, value }) => {
         const name = key.value.toLowerCase();
         const shape = shapes.get(name);
+        const earlier = seen.get(name);
+        if (earlier !== undefined) reader.warn(earlier, 'overridden', `"${name}" is set again at ${describePlace(key.at, earlier)}, which wins`);
+        seen.set(name, key.at);
         if (shape !== undefined) return [name, shape.read(value, reader)];
         return [name, reader.error(key.at, 'unknown-attribute', `unknown attribute "${key.value}"; ${suggest(name, names) || `expected ${names.join(', ')}`}`)];
       });
-      const missing = Object.keys(required).filter((name) => !values.some(([given]) => given === name));
+      const missing = Object.keys(required).filter((name) => !seen.has(name));
       for (const name of node.partial ? [] : missing) reader.error(node.at, 'missing-attribute', `the attribute "${name}" is missing`);
       return node.partial || missing.length > 0 || values.some(([, value]) => value === undefined) ? undefined : (Object.fromEntries(values) as RecordOf<R, O>);
     },
@@ -167,6 +182,24 @@ export function mismatch(node: Node, expects: string, reporter: Reporter): undef
   if (node.kind === 'scalar' && node.unknown) return undefined;
   const found = node.kind !== 'scalar' ? `a ${node.kind === 'sequence' ? 'list' : 'mapping'}` : node.value === '' ? 'nothing' : JSON.stringify(node.value.slice(0, 80));
   return reporter.error(node.at, 'invalid-value', `expected ${expects}, but found ${found}`);
+}
+
+/** H2O reads the leading digits and drops the rest, so "10M" is ten. The file must keep its meaning, so that is only a warning. */
+function number(expects: string, schema: object, digits: RegExp, check: (value: number) => number | undefined): Shape<number> {
+  return {
+    expects,
+    schema,
+    read(node, reader): number | undefined {
+      const written = node.kind === 'scalar' ? node.value.trim() : '';
+      const [leading] = digits.exec(written) ?? [];
+      const value = leading === undefined ? undefined : check(Number(leading));
+      if (value === undefined) return mismatch(node, expects, reader);
+      if (leading !== written) {
+        reader.warn(node.at, 'ignored-unit', `${JSON.stringify(written.slice(0, 80))} counts as ${value}, since only the leading digits are read; write ${expects}, with no unit`);
+      }
+      return value;
+    },
+  };
 }
 
 function allRead<T>(values: (T | undefined)[]): T[] | undefined {

@@ -1,7 +1,10 @@
+const MAX_WORD = 80;
+
 /** `did you mean "x"?` for the nearest candidate, or '' if none is near. */
 export function suggest(word: string, candidates: Iterable<string>): string {
+  if (word.length > MAX_WORD) return '';
   let best = '';
-  let bestDistance = Math.max(2, Math.floor(word.length / 4)) + 1;
+  let bestDistance = (word.length < 4 ? 1 : Math.max(2, Math.floor(word.length / 4))) + 1;
   for (const candidate of candidates) {
     if (Math.abs(candidate.length - word.length) >= bestDistance) continue;
     const distance = editDistance(word.toLowerCase(), candidate);

@@ -79,10 +79,13 @@ export function describeOddSpace(character: string): string {
 /** Only a run of known mistakes from the first fault on is trusted: later faults may follow from one that is not understood. */
 function repair(lines: Lines, faults: SyntaxFault[], repaired: Set<number>, reporter: Reporter): boolean {
   const now = new Set<number>();
-  for (const { offset } of faults) {
-    const at = lines.locate(offset);
+  for (const { offset, code } of faults) {
+    const at = blameWildcard(lines.locate(offset), lines);
     if (now.has(at.line)) continue;
     const mistake = repaired.has(at.line) ? undefined : findMistake(lines.texts[at.line - 1]);
+    if (mistake === undefined && now.size === 0) return false;
+    // An entry that was misread puts its neighbours out of line too.
+    if (mistake === undefined && code === 'BAD_INDENT') continue;
     if (mistake === undefined) break;
     reporter.error({ ...at, column: mistake.column }, mistake.code, describeMistake(mistake));
     lines.texts[at.line - 1] = mistake.fixed;
@@ -90,6 +93,13 @@ function repair(lines: Lines, faults: SyntaxFault[], repaired: Set<number>, repo
     repaired.add(at.line);
   }
   return now.size > 0;
+}
+
+/** An unquoted `*.example.com:` reads as an alias, and the fault shows on the line below it. */
+function blameWildcard(at: Location, lines: Lines): Location {
+  let line = at.line - 1;
+  while (line > 0 && /^\s*(#|$)/.test(lines.texts[line - 1])) line--;
+  return line > 0 && /^ *\*\S*:\s*(#|&|$)/.test(lines.texts[line - 1]) ? { ...at, line } : at;
 }
 
 function reportFaults(lines: Lines, faults: SyntaxFault[], reporter: Reporter): undefined {

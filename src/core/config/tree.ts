@@ -7,6 +7,11 @@ export interface Location {
   column: number;
 }
 
+/** How a message that stands at `from` refers to another place. */
+export function describePlace(at: Location, from: Location): string {
+  return at.line === 0 ? at.file : at.file === from.file ? `line ${at.line}` : `${at.file}:${at.line}`;
+}
+
 export interface ScalarNode {
   kind: 'scalar';
   value: string;

@@ -25,7 +25,7 @@ export function findMistake(line: string): Mistake | undefined {
     const fixed = line.replace(/[“”„]/g, '"').replace(/[‘’]/g, "'");
     return { code: 'curly-quotes', column: line.search(CURLY) + 1, cause: 'curly quotes are not quotes in YAML', fixed };
   }
-  if (/^[*[@%]/.test(key) && !/^(\*[\w-]+|\[[^\]]*[, ][^\]]*\]) *:/.test(key)) {
+  if (/^[*[@%]/.test(key) && !/^(\*[\w-]+ |\[[^\]]*[, ][^\]]*\]) *:/.test(key)) {
     const name = key.trimEnd().slice(0, -1).trimEnd();
     const cause = `a key that begins with ${key[0]} must be in quotes`;
     return { code: 'unquoted-value', column: indent.length + 1, cause, fixed: indent + quote(name) + key.slice(name.length) + rest };

@@ -56,4 +56,6 @@ export interface Http2Upgrade {
 export interface Engine extends TransportSink {
   /** Finishes what is in flight, then closes. */
   drain(): void;
+  /** Milliseconds since it last had anything to do, or -1 if it has. */
+  idleTime(): number;
 }

@@ -108,6 +108,11 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     if (this.exchange === null && this.headBeganAt === 0 && !this.closing) this.awaitRequest();
   }
 
+  idleTime(): number {
+    const busy = this.exchange !== null || this.headBeganAt !== 0 || this.closing || this.transport.buffered > 0;
+    return busy ? -1 : Math.max(0, this.context.settings.http1.requestTimeout - this.timer.remaining());
+  }
+
   onTimeout(): void {
     if (this.closing) return;
     if (this.incoming !== null) this.failBody(new HttpError(408, 'request timeout'));

@@ -110,6 +110,11 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   }
 
   /** The first GOAWAY warns; a round trip later, the second names the last stream (RFC 9113 section 6.8). */
+  idleTime(): number {
+    const busy = this.streams.size > 0 || this.closing || this.transport.buffered > 0;
+    return busy ? -1 : Math.max(0, this.context.settings.http2.idleTimeout - this.timer.remaining());
+  }
+
   drain(): void {
     if (this.goAways > 0 || this.closing) return;
     this.goAways = 1;

@@ -11,6 +11,7 @@ export interface BindOptions {
   fastOpen: number;
   sendBuffer?: number;
   receiveBuffer?: number;
+  congestionControl?: string;
 }
 
 export interface BoundSocket extends ListeningSocket {
@@ -46,6 +47,11 @@ function bindWithLinux(system: sys.Linux, address: SocketAddress, options: BindO
     set(sys.IPPROTO_TCP, sys.TCP_NODELAY, 1);
     set(sys.IPPROTO_TCP, sys.TCP_FASTOPEN, options.fastOpen);
     set(sys.IPPROTO_IPV6, sys.IPV6_V6ONLY, Number(family === sys.AF_INET6));
+  }
+  const cc = options.congestionControl;
+  if (cc !== undefined && system.setsockopt(fd, sys.IPPROTO_TCP, sys.TCP_CONGESTION, Buffer.from(cc), cc.length) < 0) {
+    system.close(fd);
+    throw new Error(`the congestion control "${cc}" is absent or not allowed; see tcp_available_congestion_control in tcp(7)`);
   }
   if (system.bind(fd, encoded, encoded.length) < 0 || system.listen(fd, BACKLOG) < 0) {
     const error = systemError(system.errno(), 'bind');

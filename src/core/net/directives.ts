@@ -4,10 +4,12 @@ import { directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { ListenAddress, ListenerPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
-import { type Located, type ValueOf, byKind, choice, convert, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
+import { type Located, type ValueOf, anything, byKind, choice, convert, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
+import { describePlace } from '../config/tree.js';
 import { hostAuthority } from '../pipeline/directives.js';
 import { planTls, sslShape } from '../tls/directives.js';
-import { MAX_UNIX_PATH } from './linux.js';
+import { MAX_UNIX_PATH, linux } from './linux.js';
+import { reportClashes } from './listener-clashes.js';
 
 const SERVICES = new Map([['http', 80], ['https', 443]]);
 const permission = scalar('an octal mode, such as 660', { type: ['string', 'integer'] }, (value) =>
@@ -15,13 +17,16 @@ const permission = scalar('an octal mode, such as 660', { type: ['string', 'inte
 
 const attributes = record({ port: located(text) }, {
   host: text,
-  type: choice(['tcp', 'unix']),
+  type: choice(['tcp', 'unix', 'quic']),
   owner: located(text),
   group: located(text),
   permission,
   ssl: sslShape,
   sndbuf: integer(1, 2 ** 30),
   rcvbuf: integer(1, 2 ** 30),
+  cc: located(scalar('the name of a TCP congestion control, such as bbr', { type: 'string' }, (name) => (/^\w{1,15}$/.test(name) ? name.toLowerCase() : undefined))),
+  initcwnd: located(integer(1)),
+  quic: anything,
 });
 
 type Listen = ValueOf<typeof attributes>;
@@ -32,7 +37,8 @@ const listen = directive({
   shape: oneOrMany(located(byKind<Listen>({ scalar: convert(located({ ...text, expects: 'a port' }), (port) => ({ port })), mapping: attributes }))),
   repeatable: true,
   help: 'Accepts connections on a port, on every address unless host is given. With "type: unix", port is the path of a Unix socket, '
-    + 'which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an address; SNI then chooses the certificate.',
+    + 'which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an address; SNI then chooses the certificate. '
+    + 'There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is an error alone. initcwnd has no effect.',
 });
 
 export const listening: Feature = { title: 'Listening', directives: [listen] };
@@ -41,8 +47,14 @@ export const listening: Feature = { title: 'Listening', directives: [listen] };
 export function planListeners(global: Scope, hosts: Scope[], planner: Planner): ListenerPlan[] {
   const listeners = new Map<string, ListenerPlan>();
   const everyHost = hosts.map((_, index) => index);
+  const written = [global, ...hosts].flatMap((scope) => scope.own(listen)).flatMap((entry) => entry.value);
+  const portsOnOneFamily = new Set(written.filter(({ value }) => /^(0\.0\.0\.0|::|\[::\])$/.test(value.host ?? '')).map(({ value }) => value.port.value));
 
   function add({ value, at }: Located<Listen>, hostIndexes: number[], names: string[]): void {
+    // "Every address" is two sockets, of which another host may name just one.
+    if (value.host === undefined && value.type !== 'unix' && value.port.value !== '0' && portsOnOneFamily.has(value.port.value)) {
+      return ['0.0.0.0', '::'].forEach((host) => add({ value: { ...value, host }, at }, hostIndexes, names));
+    }
     const address = planAddress(value, planner);
     if (address === undefined) return;
     // Port 0 asks for any free port, so each such entry is a listener of its own.
@@ -50,22 +62,43 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     const listener = listeners.get(key) ?? { address, at, hosts: [], tls: value.ssl === undefined ? null : [] };
     listeners.set(key, listener);
     if ((listener.tls === null) !== (value.ssl === undefined)) {
-      return planner.error(at, 'listener-clash', `this address cannot take both TLS and plain connections; it is also given at line ${listener.at.line}`);
+      return planner.error(at, 'listener-clash', `this address cannot take both TLS and plain connections; it is also given at ${describePlace(listener.at, at)}`);
     }
-    if (listener.hosts.length < hosts.length) listener.hosts.push(...hostIndexes.filter((index) => listener.hosts.at(-1) !== index));
+    if (listener.hosts.length < hosts.length) for (const index of hostIndexes) if (listener.hosts.at(-1) !== index) listener.hosts.push(index);
     listener.sendBuffer ??= value.sndbuf;
     listener.receiveBuffer ??= value.rcvbuf;
-    if (value.ssl !== undefined) listener.tls?.push({ names, options: planTls(value.ssl, planner) });
+    listener.congestionControl ??= planCongestionControl(value, planner);
+    if (value.ssl !== undefined) listener.tls?.push({ names, at: value.ssl.at, options: planTls(value.ssl, planner) });
   }
 
-  for (const each of global.own(listen).flatMap((entry) => entry.value)) add(each, everyHost, []);
+  for (const each of withoutQuic(global, planner)) add(each, everyHost, []);
   hosts.forEach((host, index) => {
     if (global.lacks('listen') && host.lacks('listen')) {
       planner.error(host.at, 'missing-directive', `the host "${host.key}" has no "listen", and there is none at the global level`);
     }
-    for (const each of host.own(listen).flatMap((entry) => entry.value)) add(each, [index], [hostAuthority(host).host]);
+    for (const each of withoutQuic(host, planner)) add(each, [index], [hostAuthority(host).host]);
   });
+  reportClashes([...listeners.values()], planner);
   return [...listeners.values()];
+}
+
+/** Browsers reach a site over TCP first, and stay there if HTTP/3 is not offered. */
+function withoutQuic(scope: Scope, planner: Planner): Located<Listen>[] {
+  const isQuic = ({ type, quic }: Listen): boolean => type === 'quic' || quic !== undefined;
+  return scope.own(listen).flatMap((entry) => entry.value).filter(({ value, at }) => {
+    if (!isQuic(value)) return true;
+    const twin = scope.inherited(listen).flatMap((entry) => entry.value).some((other) => !isQuic(other.value) && other.value.ssl !== undefined);
+    if (twin) planner.warn(at, 'no-effect', 'this QUIC listener has no effect: there is no HTTP/3, so clients will use HTTP/2');
+    else planner.error(at, 'unsupported', 'there is no HTTP/3, and no listener for TLS over TCP stands beside this QUIC listener to take its clients');
+    return false;
+  });
+}
+
+function planCongestionControl({ cc, initcwnd, type }: Listen, planner: Planner): string | undefined {
+  if (initcwnd !== undefined) planner.warn(initcwnd.at, 'no-effect', '"initcwnd" has no effect: it applies to QUIC alone');
+  if (cc === undefined || (type !== 'unix' && (linux !== null || !planner.checkFiles))) return cc?.value;
+  planner.warn(cc.at, 'no-effect', `"cc" has no effect ${type === 'unix' ? 'on a Unix socket' : 'without Linux and the optional package koffi'}`);
+  return undefined;
 }
 
 function planAddress(given: Listen, planner: Planner): ListenAddress | undefined {

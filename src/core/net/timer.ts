@@ -31,6 +31,11 @@ export class Timer {
     file(this);
   }
 
+  /** Milliseconds, to within a tick. */
+  remaining(): number {
+    return this.due * TICK - monotonic();
+  }
+
   /** Cheap, but the wheel still refers to the owner for a while. */
   clear(): void {
     this.due = 0;

@@ -1,8 +1,10 @@
+import type { Reporter } from '../config/diagnostics.js';
 import { EVERY_LEVEL, GLOBAL, type Level, directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { HostPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
-import { type Shape, filePath, flag, integer, mismatch } from '../config/shapes.js';
+import { type Shape, filePath, flag, integer, mismatch, orWord } from '../config/shapes.js';
+import { type Node, describePlace } from '../config/tree.js';
 import { toOctets } from '../http/octets.js';
 import { type Authority, parseAuthority } from '../http/url.js';
 import type { PipelineSettings } from './route.js';
@@ -18,9 +20,10 @@ const hosts = directive({
 const paths = directive({
   name: 'paths',
   levels: ['host'],
-  shape: scopes('path', 'a path that starts with /', (key) => key.startsWith('/')),
+  shape: scopes('path', 'a path', () => true),
   repeatable: true,
-  help: 'Maps each path to its directives. The longest prefix that ends on a segment boundary wins. Its handlers run in the order written.',
+  help: 'Maps each path to its directives. The longest prefix that ends on a segment boundary wins. Its handlers run in the order written. '
+    + 'A path may also hold a list of mappings, which are read as one.',
 });
 const strictMatch = directive({
   name: 'strict-match',
@@ -55,10 +58,10 @@ const tempBufferPath = directive({
 const tempBufferThreshold = directive({
   name: 'temp-buffer-threshold',
   levels: GLOBAL,
-  shape: integer(0),
+  shape: orWord(integer(0), 'OFF', Number.MAX_SAFE_INTEGER),
   default: 32 * 1024 * 1024,
   origin: 'h2o-later',
-  help: 'The size in bytes past which a stored body moves to a temporary file.',
+  help: 'The size in bytes past which a stored body moves to a temporary file. OFF keeps every body in memory.',
 });
 export const emitRequestErrors = directive({
   name: 'error-log.emit-request-errors',
@@ -75,7 +78,18 @@ export const routing: Feature = {
 
 export function hostScopes(global: Scope, planner: Planner): Scope[] {
   if (global.lacks('hosts')) planner.error(global.at, 'missing-directive', 'the directive "hosts" is missing');
-  return global.own(hosts).flatMap((entry) => entry.value);
+  const written = global.own(hosts);
+  const seen = new Map<string, Scope>();
+  for (const host of written.flatMap(({ value }) => value.scopes)) {
+    const { host: name, port } = hostAuthority(host);
+    const first = seen.get(`${name} ${port}`);
+    if (first === undefined) seen.set(`${name} ${port}`, host);
+    else planner.error(host.at, 'duplicate-host', `the host "${host.key}" is already given at ${describePlace(first.at, host.at)}`);
+  }
+  if (written.length > 0 && seen.size === 0 && !global.partial && written.every(({ value }) => value.whole)) {
+    planner.error(written[0].at, 'invalid-value', 'at least one host is needed');
+  }
+  return written.flatMap(({ value }) => value.scopes);
 }
 
 export function hostAuthority(host: Scope): Authority {
@@ -91,7 +105,7 @@ export function planHost(host: Scope, planner: Planner): HostPlan {
     authority: host.key,
     at: host.at,
     strict: host.get(strictMatch),
-    paths: host.own(paths).flatMap((entry) => entry.value).map((path) => planner.planRoute(path, toOctets(path.key))),
+    paths: pathScopes(host, planner).map((path) => planner.planRoute(path, toOctets(path.key || '/'))),
     fallback: planner.planRoute(host, ''),
   };
 }
@@ -104,18 +118,43 @@ export function planPipeline(global: Scope): PipelineSettings {
   };
 }
 
-function scopes(level: Level, keys: string, isValidKey: (key: string) => boolean): Shape<Scope[]> {
+/** An empty path matches every request, but after "/". */
+function pathScopes(host: Scope, planner: Planner): Scope[] {
+  const all = host.own(paths).flatMap(({ value }) => value.scopes).sort((a, b) => Number(a.key === '') - Number(b.key === ''));
+  const seen = new Map<string, Scope>();
+  for (const path of all) {
+    const key = path.key || '/';
+    const first = seen.get(key);
+    const never = (reason: string): void => planner.warn(path.at, 'unreachable-path', `no request can reach the path "${path.key}": ${reason}`);
+    if (first !== undefined) never(`it is already given at ${describePlace(first.at, path.at)}`);
+    else if (!key.startsWith('/')) never('it does not begin with /');
+    else if (/\/(\.\.?)?\/|\/\.\.?$/.test(key)) never('requests are matched after //, /./ and /../ are taken out');
+    else if (/\/\*(\.\w+)?$/.test(key)) planner.warn(path.at, 'unreachable-path', `the * in "${key}" matches only itself; a path already covers all that is below it`);
+    seen.set(key, first ?? path);
+  }
+  return all;
+}
+
+/** `whole` is false if some could not be read. */
+function scopes(level: Level, keys: string, isValidKey: (key: string) => boolean): Shape<{ scopes: Scope[]; whole: boolean }> {
   const expects = `a mapping from ${keys} to its directives`;
+  const one = { $ref: `#/definitions/${level}` };
   return {
     expects,
-    schema: { type: 'object', minProperties: 1, additionalProperties: { $ref: `#/definitions/${level}` } },
-    read(node, reader): Scope[] | undefined {
+    schema: { type: 'object', additionalProperties: level === 'path' ? { anyOf: [one, { type: 'array', items: one }] } : one },
+    read(node, reader): { scopes: Scope[]; whole: boolean } | undefined {
       if (node.kind !== 'mapping') return mismatch(node, expects, reader);
-      if (node.entries.length === 0 && level === 'host') return reader.error(node.at, 'invalid-value', 'at least one host is needed');
-      return node.entries.flatMap(({ key, value }) => {
-        const scope = reader.readScope(value, level, key.value);
+      const read = node.entries.flatMap(({ key, value }) => {
+        const scope = reader.readScope(level === 'path' ? flatten(value, reader) : value, level, key.value, key.at);
         return isValidKey(key.value) ? [scope] : (mismatch(key, keys, reader) ?? []);
       });
+      return { scopes: read, whole: !node.partial && read.length === node.entries.length };
     },
   };
+}
+
+function flatten(node: Node, reporter: Reporter): Node {
+  if (node.kind !== 'sequence') return node;
+  const entries = node.items.flatMap((item) => (item.kind === 'mapping' ? item.entries : (mismatch(item, 'a mapping of directives', reporter) ?? [])));
+  return { kind: 'mapping', entries, at: node.at };
 }

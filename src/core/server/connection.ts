@@ -24,7 +24,7 @@ export class Connection implements EngineContext, TransportSink, TimerOwner {
   readonly application: Application;
   private engine: Engine | null = null;
   private handshakeTimer: Timer | null = null;
-  private draining = false;
+  draining = false;
 
   constructor(readonly id: number, private transport: Transport, private readonly entrance: Entrance) {
     this.scheme = entrance.terminator === null ? 'http' : 'https';
@@ -44,6 +44,10 @@ export class Connection implements EngineContext, TransportSink, TimerOwner {
   drain(): void {
     this.draining = true;
     this.engine?.drain();
+  }
+
+  idleTime(): number {
+    return this.engine?.idleTime() ?? -1;
   }
 
   destroy(): void {

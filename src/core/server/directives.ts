@@ -1,18 +1,19 @@
 import { GLOBAL, directive } from '../config/directive.js';
 import type { Feature } from '../config/feature.js';
 import type { Scope } from '../config/scope.js';
-import { choice, fieldValue, integer, seconds } from '../config/shapes.js';
+import { choice, fieldValue, integer, orWord, seconds } from '../config/shapes.js';
 import type { EngineSettings } from '../http/engine.js';
 import { planHttp1 } from '../http1/directives.js';
 import { planHttp2 } from '../http2/directives.js';
 import { VERSION } from '../version.js';
+import type { SoftLimit } from './soft-limit.js';
 
 const limitRequestBody = directive({
   name: 'limit-request-body',
   levels: GLOBAL,
-  shape: integer(0),
+  shape: orWord(integer(0), '-1', Number.MAX_SAFE_INTEGER),
   default: 1024 ** 3,
-  help: 'The largest request body, in bytes. A larger one gets 413.',
+  help: 'The largest request body, in bytes; -1 for no limit. A larger one gets 413.',
 });
 const handshakeTimeout = directive({
   name: 'handshake-timeout',
@@ -42,8 +43,31 @@ const sendServerName = directive({
   default: 'ON',
   help: 'Sends the Server header. With "preserve", a backend\'s own goes out in its place.',
 });
+const softLimit = directive({
+  name: 'soft-connection-limit',
+  levels: GLOBAL,
+  shape: integer(0),
+  origin: 'h2o-later',
+  help: 'Above this many connections, divided evenly among the workers, those that have been idle longest are closed. It is looked at once a second.',
+});
+const softLimitAge = directive({
+  name: 'soft-connection-limit.min-age',
+  levels: GLOBAL,
+  shape: seconds,
+  default: 30,
+  origin: 'h2o-later',
+  help: 'Seconds that a connection must have been idle before soft-connection-limit closes it.',
+});
 
-export const requests: Feature = { title: 'Requests', directives: [limitRequestBody, handshakeTimeout, sendTimeout, serverName, sendServerName] };
+export const requests: Feature = {
+  title: 'Requests',
+  directives: [limitRequestBody, handshakeTimeout, sendTimeout, serverName, sendServerName, softLimit, softLimitAge],
+};
+
+export function planSoftLimit(global: Scope): SoftLimit | null {
+  const connections = global.get(softLimit);
+  return connections === undefined ? null : { connections, minIdle: global.get(softLimitAge) * 1000 };
+}
 
 export function planEngine(global: Scope): EngineSettings {
   return {

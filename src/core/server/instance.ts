@@ -7,6 +7,7 @@ import { Pipeline } from '../pipeline/application.js';
 import { type Host, Router } from '../pipeline/router.js';
 import { Connection, type Entrance } from './connection.js';
 import type { Runtime } from './runtime.js';
+import { enforceSoftLimit } from './soft-limit.js';
 
 export interface Assignment {
   /** An index in `Plan.listeners`. */
@@ -36,6 +37,8 @@ export class Instance {
     const hosts: Host[] = [];
     for (const host of runtime.plan.hosts) hosts.push(await runtime.createHost(host));
     for (const listener of runtime.plan.listeners) this.entrances.push(await this.createEntrance(listener, hosts));
+    const { softLimit, process: { workers } } = runtime.plan;
+    if (softLimit !== null) runtime.on('drain', enforceSoftLimit(this.connections, softLimit, workers));
   }
 
   /** Takes the sockets over, and starts accepting. */

@@ -24,8 +24,8 @@ export interface Binding {
 export async function bindListeners(listeners: ListenerPlan[], settings: ProcessPlan): Promise<Binding[]> {
   const bindings: Binding[] = [];
   for (const [index, listener] of listeners.entries()) {
-    const { address, sendBuffer, receiveBuffer } = listener;
-    const options = { reusePort: false, fastOpen: settings.tcpFastOpen, sendBuffer, receiveBuffer };
+    const { address, sendBuffer, receiveBuffer, congestionControl } = listener;
+    const options = { reusePort: false, fastOpen: settings.tcpFastOpen, sendBuffer, receiveBuffer, congestionControl };
     try {
       if (address.type === 'unix') bindings.push({ listener: index, ...(await bindUnix(address, options)) });
       else await bindTcp(address, options, settings.workers, (host, sockets) => bindings.push(tcpBinding(index, listener, host, sockets)));

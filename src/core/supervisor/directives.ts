@@ -6,6 +6,7 @@ import type { Feature, Planner } from '../config/feature.js';
 import type { Account, ProcessPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
 import { type Shape, byKind, filePath, integer, listOf, located, refine, text } from '../config/shapes.js';
+import { capabilities } from './capabilities.js';
 
 const MAX_WORKERS = 1024;
 
@@ -50,7 +51,7 @@ const tcpFastOpen = directive({
   help: 'The length of the TCP Fast Open queue, on Linux; 0 turns it off.',
 });
 
-export const processes: Feature = { title: 'Processes', directives: [numThreads, user, pidFile, errorLog, maxConnections, tcpFastOpen] };
+export const processes: Feature = { title: 'Processes', directives: [numThreads, user, capabilities, pidFile, errorLog, maxConnections, tcpFastOpen] };
 
 export function planProcess(global: Scope, planner: Planner, keepUser: boolean): ProcessPlan {
   const threads = global.get(numThreads) ?? availableParallelism();

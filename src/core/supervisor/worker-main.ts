@@ -6,6 +6,7 @@ import { linux } from '../net/linux.js';
 import { onFault } from '../net/turn.js';
 import { Instance } from '../server/instance.js';
 import { Runtime } from '../server/runtime.js';
+import { keepCapabilities } from './capabilities.js';
 import { Channel } from './channel.js';
 import type { MasterCalls, WorkerCalls, WorkerSetup } from './protocol.js';
 
@@ -49,7 +50,8 @@ async function prepare(setup: WorkerSetup): Promise<void> {
   const instance = new Instance(runtime, slot);
   if (plan.process.cpus !== null) pinTo(plan.process.cpus[slot]);
   await instance.prepare();
-  if (plan.process.user !== null) become(plan.process.user);
+  const { user } = plan.process;
+  if (user !== null) keepCapabilities(plan.capabilities, () => become(user));
   // This covers a worker that is too busy to notice. Changing user clears it, so it comes after.
   linux?.prctl(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0);
   await runtime.emit('start');

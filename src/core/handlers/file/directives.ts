@@ -47,8 +47,9 @@ export const files: Feature = {
         index: scope.get(index),
         etag: scope.get(etag),
         hideDotfiles: scope.get(hideDotfiles),
-      })),
+      }, { serves: entry.value, hidesDotfiles: scope.get(hideDotfiles), note: `${entry.value}; passes on if the file is missing` })),
     ...scope.own(fileFile).map((entry) =>
-      step<typeof serveFile>('handler', entry, new URL('./serve-file.js', import.meta.url), { path: entry.value, etag: scope.get(etag) })),
+      step<typeof serveFile>('handler', entry, new URL('./serve-file.js', import.meta.url), { path: entry.value, etag: scope.get(etag) },
+        { serves: entry.value, note: `${entry.value}; passes on if it is missing` })),
   ],
 };

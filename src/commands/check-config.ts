@@ -1,0 +1,50 @@
+import type { Diagnostic } from '../core/config/diagnostics.js';
+import { type Loaded, loadConfig } from '../core/config/load.js';
+import { escapeControls } from '../core/http/escape.js';
+import { printDiagnostics } from './code-frames.js';
+import { defaultConfig } from './default-config.js';
+import { EXIT_BAD_CONFIG, EXIT_USAGE, Exit } from './exit.js';
+import { explain, parseExplainedUrl } from './explain.js';
+
+export interface CheckFlags {
+  conf?: string;
+  files: boolean;
+  strict?: boolean;
+  format: 'text' | 'json' | 'github';
+  explain?: string;
+}
+
+export async function checkConfig(named: string[], flags: CheckFlags): Promise<void> {
+  const files = [...new Set([...(flags.conf === undefined ? [] : [flags.conf]), ...named])];
+  const url = flags.explain === undefined ? null : parseExplainedUrl(flags.explain);
+  if (url !== null && flags.format !== 'text') throw new Exit(EXIT_USAGE, `--explain prints text, and cannot go with --format ${flags.format}`);
+  const all = new Map<string, Diagnostic>();
+  for (const file of files.length > 0 ? files : [defaultConfig()]) {
+    const loaded = await loadConfig(file, { checkFiles: flags.files });
+    if (flags.strict) for (const diagnostic of loaded.diagnostics) diagnostic.severity = 'error';
+    for (const diagnostic of loaded.diagnostics) all.set(JSON.stringify(diagnostic), diagnostic);
+    if (flags.format === 'text') printText(file, loaded);
+    if (url !== null && loaded.plan !== null) process.stdout.write(`\n${explain(loaded.plan, url)}`);
+  }
+  const diagnostics = [...all.values()];
+  const ok = diagnostics.every(({ severity }) => severity !== 'error');
+  if (flags.format === 'json') process.stdout.write(`${JSON.stringify({ ok, diagnostics }, null, 2)}\n`);
+  if (flags.format === 'github') process.stdout.write(diagnostics.map(workflowCommand).join(''));
+  if (!ok) throw new Exit(EXIT_BAD_CONFIG);
+}
+
+function printText(file: string, loaded: Loaded): void {
+  printDiagnostics(loaded);
+  const errors = loaded.diagnostics.filter(({ severity }) => severity === 'error').length;
+  const warnings = loaded.diagnostics.length - errors;
+  const count = (number: number, noun: string): string[] => (number === 0 ? [] : [`${number} ${noun}${number === 1 ? '' : 's'}`]);
+  const verdict = [...(errors === 0 ? ['configuration OK'] : count(errors, 'error')), ...count(warnings, 'warning')].join(', ');
+  const lines = [...loaded.skipped.map((what) => `not checked: ${what}`), verdict];
+  (errors === 0 ? process.stdout : process.stderr).write(lines.map((line) => `${escapeControls(`${file}: ${line}`)}\n`).join(''));
+}
+
+/** An annotation in GitHub Actions. A message escapes % and line ends; a property also escapes : and , */
+function workflowCommand({ severity, code, message, file, line, column }: Diagnostic): string {
+  const data = (text: string): string => escapeControls(text.replace(/[%\r\n]/g, encodeURIComponent));
+  return `::${severity} file=${data(file).replace(/[:,]/g, encodeURIComponent)},line=${line},col=${column},title=${code}::${data(message)}\n`;
+}

@@ -1,0 +1,71 @@
+import { X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
+import { NameTable } from '../../http/name-table.js';
+import type { Reporter } from '../diagnostics.js';
+import type { ListenerPlan, Plan } from '../plan.js';
+import type { NamedFiles } from './review.js';
+
+type Site = NonNullable<ListenerPlan['tls']>[number];
+
+const DAY = 24 * 3600 * 1000;
+/** A certificate is expiring in its last 21 days, or its last quarter if that is shorter. Automatic renewal comes before either. */
+const NOTICE = 21 * DAY;
+
+export function reviewVersions(plan: Plan, reporter: Reporter): void {
+  for (const { options, at } of plan.listeners.flatMap((listener) => listener.tls ?? [])) {
+    if (options.minVersion >= 'TLSv1.2') continue;
+    reporter.warn(at, 'old-tls', `this allows ${options.minVersion}, which RFC 8996 forbids and no current browser uses; set "minimum-version: TLSv1.2"`);
+  }
+}
+
+export function reviewCertificates(plan: Plan, files: NamedFiles, reporter: Reporter): void {
+  const leaves = new Map<string, X509Certificate>();
+  const leavesOf = (site: Site): X509Certificate[] => site.options.identities.map(({ certificateFile, certificate }) => {
+    let leaf = leaves.get(certificateFile);
+    if (leaf === undefined) {
+      leaves.set(certificateFile, (leaf = new X509Certificate(certificate)));
+      const fault = judgeDates(leaf);
+      if (fault !== undefined) reporter.warn(files.get(certificateFile) ?? site.at, fault.code, `the certificate ${certificateFile} ${fault.message}`);
+    }
+    return leaf;
+  });
+
+  for (const { tls, hosts } of plan.listeners) {
+    if (tls === null) continue;
+    const sites = new NameTable<Site>();
+    for (const site of tls) {
+      leavesOf(site);
+      for (const name of site.names) sites.add(name, site);
+    }
+    for (const { name, port, at } of hosts.map((index) => plan.hosts[index])) {
+      // A name with no dot, such as "default", is a label; and a host on port 80 is not asked for over TLS.
+      if (!/[.:]/.test(name) || port === 80) continue;
+      const site = sites.find(name) ?? tls[0];
+      const offered = leavesOf(site);
+      if (offered.length === 0 || offered.some((leaf) => covers(leaf, name))) continue;
+      reporter.warn(at, 'certificate-name', `the certificate ${site.options.identities[0].certificateFile} does not cover ${name}; ${describeNames(offered[0])}`);
+    }
+  }
+}
+
+function judgeDates(leaf: X509Certificate): { code: string; message: string } | undefined {
+  const [from, to, now] = [Date.parse(leaf.validFrom), Date.parse(leaf.validTo), Date.now()];
+  const day = (time: number): string => new Date(time).toISOString().slice(0, 10);
+  if (to < now) return { code: 'certificate-expired', message: `expired on ${day(to)}` };
+  if (from > now) return { code: 'certificate-not-yet-valid', message: `is not valid until ${day(from)}` };
+  if (to - now < Math.min(NOTICE, (to - from) / 4)) return { code: 'certificate-expiring', message: `expires on ${day(to)}` };
+  return undefined;
+}
+
+/** As browsers judge it: by the alternative names alone. A wildcard host needs a wildcard certificate. */
+function covers(leaf: X509Certificate, name: string): boolean {
+  const address = name.replace(/^\[(.*)\]$/, '$1');
+  if (isIP(address) !== 0) return leaf.checkIP(address) !== undefined;
+  return leaf.checkHost(name.replace(/^\*\.?/, 'any-name.').replace(/\.$/, ''), { subject: 'never', partialWildcards: false }) !== undefined;
+}
+
+function describeNames({ subjectAltName }: X509Certificate): string {
+  const names = subjectAltName?.replace(/DNS:|IP Address:/g, '').split(', ');
+  if (names === undefined) return 'it has no subject alternative name, which browsers require';
+  return `it is for ${names.slice(0, 5).join(', ')}${names.length > 5 ? ` and ${names.length - 5} more` : ''}`;
+}

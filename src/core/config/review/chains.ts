@@ -1,0 +1,26 @@
+// Handlers run in the order written, which is easy to get wrong.
+import type { Reporter } from '../diagnostics.js';
+import type { Plan, Step } from '../plan.js';
+import { describePlace } from '../tree.js';
+
+export function reviewChains(plan: Plan, reporter: Reporter): void {
+  for (const host of plan.hosts) {
+    for (const path of host.paths) reviewChain(path.steps.map((index) => plan.steps[index]).filter(({ role }) => role === 'handler'), reporter);
+  }
+}
+
+function reviewChain(handlers: Step[], reporter: Reporter): void {
+  let final: Step | undefined;
+  let unguarded: Step | undefined;
+  for (const step of handlers) {
+    const { name, at, marks = {} } = step;
+    const describe = (other: Step): string => `"${other.name}" at ${describePlace(other.at, at)}`;
+    if (marks.checksAccess && unguarded !== undefined) {
+      reporter.warn(at, 'late-access-check', `this access check runs after ${describe(unguarded)}, and so does not guard it; move it above`);
+    } else if (final !== undefined) {
+      reporter.warn(at, 'unreachable-handler', `"${name}" can never be reached: ${describe(final)} answers every request`);
+    }
+    if (marks.answersAll) final ??= step;
+    if (!marks.checksAccess && (marks.answersAll || marks.serves !== undefined)) unguarded ??= step;
+  }
+}

@@ -1,0 +1,25 @@
+// Above the soft limit, the connections that have been idle longest make room for new ones.
+import type { Connection } from './connection.js';
+
+export interface SoftLimit {
+  /** For all workers together. */
+  connections: number;
+  /** In milliseconds. */
+  minIdle: number;
+}
+
+/** Looking once a second costs a request nothing. */
+const INTERVAL = 1000;
+
+/** Returns the function that stops it. */
+export function enforceSoftLimit(connections: ReadonlySet<Connection>, limit: SoftLimit, workers: number): () => void {
+  const share = Math.ceil(limit.connections / workers);
+  const interval = setInterval(() => {
+    if (connections.size <= share) return;
+    const staying = [...connections].filter((connection) => !connection.draining);
+    const idle = staying.map((connection) => ({ connection, time: connection.idleTime() })).filter(({ time }) => time >= limit.minIdle);
+    // Draining, unlike closing, still answers a request that is already on its way.
+    for (const { connection } of idle.sort((a, b) => b.time - a.time).slice(0, Math.max(0, staying.length - share))) connection.drain();
+  }, INTERVAL).unref();
+  return () => clearInterval(interval);
+}
