@@ -1,4 +1,6 @@
 // The public library. Everything exported here is supported for good, so add to it on purpose.
+export { ClientError, type ClientErrorCode } from './client/client-error.js';
+export { type ClientOptions, type ClientRequest, type ClientResponse, type HttpClient, createClient } from './client/create-client.js';
 export { ConfigError, type Diagnostic } from './config/diagnostics.js';
 export type { Config } from './config/tree.js';
 export { type FetchApplication, fromFetch } from './handlers/js/from-fetch.js';

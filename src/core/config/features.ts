@@ -5,6 +5,7 @@ import { files } from '../handlers/file/directives.js';
 import { mimeTypes } from '../handlers/file/mime-directives.js';
 import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
 import { javascript } from '../handlers/js/directives.js';
+import { proxy } from '../handlers/proxy/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { accessLogs } from '../log/directives.js';
@@ -34,6 +35,7 @@ export const FEATURES: readonly Feature[] = [
   // Handlers.
   files,
   mimeTypes,
+  proxy,
   javascript,
 
   // Filters.

@@ -8,6 +8,7 @@ import type { Body } from './body.js';
 import { Fields } from './fields.js';
 import type { MimeType } from './mime.js';
 import type { Spool } from './spool.js';
+import type { UpstreamInfo } from './upstream.js';
 
 export type Scheme = 'http' | 'https';
 export type Protocol = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
@@ -86,6 +87,10 @@ export class Exchange {
   statusOverride = 0;
   /** Body bytes handed to the transport. */
   bytesSent = 0;
+  /** An HTTP/1 connection closes after this response. */
+  closesConnection = false;
+  /** Set once the request has been passed to another server. */
+  upstream: UpstreamInfo | null = null;
 
   // Progress.
   phase: Phase = 'open';

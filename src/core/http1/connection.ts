@@ -295,7 +295,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     const { contentLength, status } = exchange;
     const unsized = body !== null && contentLength === -1;
     const chunked = unsized && exchange.protocol === 'HTTP/1.1';
-    if (this.draining || this.incoming !== null || (unsized && !chunked)) this.keepAlive = false;
+    if (this.draining || exchange.closesConnection || this.incoming !== null || (unsized && !chunked)) this.keepAlive = false;
     let framing = this.keepAlive ? 'Connection: keep-alive\r\n' : 'Connection: close\r\n';
     if (chunked) framing += 'transfer-encoding: chunked\r\n';
     else if (contentLength !== -1 && allowsContent(status)) framing += `Content-Length: ${contentLength}\r\n`;

@@ -1,0 +1,87 @@
+// Frames one request body onto a transport, at the pace that the server takes it.
+import type { BodySink, BodyStream } from '../http/body-stream.js';
+import type { Fields } from '../http/fields.js';
+import { chunkPrefix, lastChunk } from '../http1/chunked.js';
+import { outbox } from '../net/outbox.js';
+import type { Transport } from '../net/transport.js';
+import { currentTurn } from '../net/turn.js';
+
+export interface BodyWriterOwner {
+  /** `blocked` has changed. */
+  onUploadPace(): void;
+  onUploaded(): void;
+  onUploadFailed(error: Error): void;
+}
+
+/** What one body may send before other connections get a turn. */
+const TURN_BUDGET = 2 * 1024 * 1024;
+
+export class BodyWriter implements BodySink {
+  /** The server, and not the producer, is what we wait for. */
+  blocked = false;
+  sent = 0;
+  private turn = 0;
+  private turnBeganAt = 0;
+
+  /** With a `length` of -1 the body is chunked. */
+  constructor(
+    private readonly transport: Transport,
+    private readonly body: BodyStream,
+    private readonly length: number,
+    private readonly owner: BodyWriterOwner,
+  ) {}
+
+  get started(): boolean {
+    return this.body.claimed;
+  }
+
+  start(): void {
+    this.body.read(this);
+  }
+
+  stop(): void {
+    this.body.cancel();
+  }
+
+  onDrain(): void {
+    this.blocked = false;
+    this.turnBeganAt = this.sent;
+    this.body.resume();
+  }
+
+  write(chunk: Buffer): boolean {
+    const { transport } = this;
+    const chunked = this.length === -1;
+    if (!chunked && this.sent + chunk.length > this.length) {
+      this.abort(new Error('it is longer than its content-length'));
+      return false;
+    }
+    if (this.turn !== currentTurn()) {
+      this.turn = currentTurn();
+      this.turnBeganAt = this.sent;
+    }
+    if (chunked) outbox.writeOctets(transport, chunkPrefix(chunk.length));
+    outbox.write(transport, chunk);
+    if (chunked) outbox.writeOctets(transport, '\r\n');
+    this.sent += chunk.length;
+    // After the last byte only the end is left, and a response to it must find the request complete.
+    if (this.sent === this.length) return true;
+    if (transport.buffered === 0) {
+      if (this.sent - this.turnBeganAt < TURN_BUDGET) return true;
+      transport.awaitDrain();
+    }
+    this.blocked = true;
+    this.owner.onUploadPace();
+    return false;
+  }
+
+  end(trailers: Fields | null): void {
+    if (this.sent < this.length) return this.abort(new Error('it is shorter than its content-length'));
+    if (this.length === -1) outbox.writeOctets(this.transport, lastChunk(trailers));
+    this.owner.onUploaded();
+  }
+
+  abort(error: Error): void {
+    this.owner.onUploadFailed(error);
+  }
+}

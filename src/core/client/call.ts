@@ -1,0 +1,143 @@
+// One request, through however many connections it takes. It is sent again only when that cannot make it run twice:
+// after `599 Going Away`, or, if it is idempotent, after a reused connection died without a word (RFC 9112 section 9.3.1).
+import type { BodyStream } from '../http/body-stream.js';
+import { type Fields, listMembers } from '../http/fields.js';
+import type { UpstreamInfo } from '../http/upstream.js';
+import type { TlsInfo, Transport } from '../net/transport.js';
+import { type Deferred, defer, now } from '../net/turn.js';
+import { ClientError } from './client-error.js';
+import { Connection } from './connection.js';
+import { Dial, type DialListener } from './dial.js';
+import type { Pool } from './pool.js';
+import type { RequestBody } from './request-body.js';
+import type { Response } from './response.js';
+import type { Tunnel } from './tunnel.js';
+
+/** It hears one of `onResponse`, `onUpgrade` and `onFailure` for each `send`, and never from inside that call. */
+export interface CallListener {
+  /** A 1xx other than 100 and 101. */
+  onInformation(status: number, fields: Fields): void;
+  /** A body that came whole is a Buffer. A stream that is cut off is aborted with a ClientError. Null if there can be none. */
+  onResponse(response: Response, body: Buffer | BodyStream | null): void;
+  onUpgrade?(response: Response, tunnel: Tunnel): void;
+  onFailure(error: ClientError): void;
+}
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE']);
+
+export class Call implements UpstreamInfo, DialListener, Deferred {
+  /** Goes first on a connection that is made for this request alone. */
+  preamble = '';
+  /** The protocols that the head offers to switch to. */
+  upgrade = '';
+  /** Runs when the request is over, however it went. */
+  onFinish: (() => void) | null = null;
+
+  server = '';
+  startedAt: number = now();
+  connectedAt = 0;
+  sentAt = 0;
+  firstByteAt = 0;
+  endedAt = 0;
+  requestHeadBytes = 0;
+  requestBodyBytes = 0;
+  responseHeadBytes = 0;
+  responseBodyBytes = 0;
+  tls: TlsInfo | null = null;
+
+  /** Set from `send` until the request is over. */
+  private pool: Pool | null = null;
+  private head = '';
+  private dial: Dial | null = null;
+  private connection: Connection | null = null;
+  private goingAways = 0;
+
+  /** The owner releases `body` once the call is over. */
+  constructor(readonly listener: CallListener, readonly method: string, readonly body: RequestBody | null) {}
+
+  /**
+   * `head` is the request line and the field lines, without the framing of `body` or the blank line.
+   * After a connect failure it may be called again, with another pool.
+   */
+  send(pool: Pool, head: string): void {
+    this.pool = pool;
+    this.head = head;
+    this.server = pool.origin.name;
+    this.endedAt = 0;
+    pool.active++;
+    // By the end of the turn, each idle connection that was found closed has left the pool, and a small body has arrived.
+    defer(this);
+  }
+
+  /** Gives up. The listener hears nothing more, and neither does the reader of a response body. */
+  cancel(): void {
+    if (this.pool === null) return;
+    this.dial?.cancel();
+    this.connection?.destroy();
+    this.finish();
+  }
+
+  /** Gives up, with an error for whoever waits. */
+  abort(cause: string): void {
+    if (this.pool === null) return;
+    if (this.connection !== null) return this.connection.fail('cancelled', cause);
+    this.cancel();
+    this.listener.onFailure(new ClientError('cancelled', this.server, cause));
+  }
+
+  runDeferred(): void {
+    const { pool } = this;
+    if (pool === null) return;
+    const connection = this.preamble === '' && this.goingAways === 0 ? pool.take() : undefined;
+    if (connection === undefined) return this.connect(pool);
+    this.connection = connection;
+    connection.send(this, this.head);
+  }
+
+  onConnected(transport: Transport, address: string): void {
+    this.dial = null;
+    this.connection = new Connection(this.pool as Pool, transport, address);
+    this.connection.send(this, this.head);
+  }
+
+  /** Whether a 101 may switch to these protocols (RFC 9110 section 7.8). */
+  accepts(upgrade: string): boolean {
+    const offered = listMembers(this.upgrade);
+    const chosen = listMembers(upgrade);
+    return chosen.length > 0 && chosen.every((protocol) => offered.includes(protocol));
+  }
+
+  onUpgrade(response: Response, tunnel: Tunnel): void {
+    this.finish();
+    this.listener.onUpgrade?.(response, tunnel);
+  }
+
+  onFailure(error: ClientError): void {
+    const pool = this.pool as Pool;
+    const { goingAwayRetries } = pool.settings;
+    const goingAway = error.code === 'going-away';
+    const stale = error.code === 'closed' && this.connection?.reused === true && this.firstByteAt === 0;
+    const again = goingAway ? ++this.goingAways <= goingAwayRetries : stale && IDEMPOTENT.has(this.method);
+    const lost = this.body?.lost ?? '';
+    if (again && lost === '') return this.connect(pool);
+    if (again) error.message += `, and the request body cannot be sent again because ${lost}`;
+    else if (goingAway) error.message += `, with no retry left of ${goingAwayRetries}`;
+    else if (stale) error.message += `, and a ${this.method} that may have run is not sent again`;
+    this.finish();
+    this.listener.onFailure(error);
+  }
+
+  finish(): void {
+    if (this.pool !== null) this.pool.active--;
+    this.pool = this.dial = this.connection = null;
+    this.endedAt = now();
+    this.onFinish?.();
+  }
+
+  private connect(pool: Pool): void {
+    this.connection = null;
+    this.connectedAt = this.sentAt = this.firstByteAt = this.requestBodyBytes = 0;
+    this.dial = new Dial(pool, this.preamble, this);
+    this.dial.start();
+  }
+}

@@ -1,0 +1,49 @@
+// The pools of one set of settings.
+import type { Origin } from './origin.js';
+import { Pool } from './pool.js';
+import type { ClientSettings } from './settings.js';
+import { TlsConnector } from './tls-connector.js';
+
+const MAX_ORIGINS = 1024;
+
+export class Client {
+  private readonly tls: TlsConnector;
+  private readonly held = new Map<string, Pool>();
+  /** Oldest first. */
+  private readonly passing = new Map<string, Pool>();
+  private closed = false;
+
+  constructor(readonly settings: ClientSettings) {
+    this.tls = new TlsConnector(settings.tls);
+  }
+
+  /** The pool of an origin that was named at run time. Only so many are remembered. */
+  pool(origin: Origin): Pool {
+    let pool = this.held.get(origin.name) ?? this.passing.get(origin.name);
+    if (pool !== undefined) return pool;
+    if (this.passing.size >= MAX_ORIGINS) {
+      const [name, oldest] = this.passing.entries().next().value as [string, Pool];
+      oldest.close();
+      this.passing.delete(name);
+    }
+    this.passing.set(origin.name, (pool = new Pool(origin, this.settings, this.tls)));
+    if (this.closed) pool.close();
+    return pool;
+  }
+
+  /** The pool of a configured origin. It lasts as long as the client, and its name is kept resolved. */
+  hold(origin: Origin): Pool {
+    const pool = this.pool(origin);
+    this.passing.delete(origin.name);
+    this.held.set(origin.name, pool);
+    if (origin.socketPath === null) pool.resolver.watch();
+    if (origin.scheme === 'https') this.tls.prepare();
+    return pool;
+  }
+
+  /** Closes the idle connections now, and the others when their requests end. */
+  close(): void {
+    this.closed = true;
+    for (const pool of [...this.held.values(), ...this.passing.values()]) pool.close();
+  }
+}

@@ -1,0 +1,55 @@
+// The connections to one origin.
+import type { Connection } from './connection.js';
+import type { Origin } from './origin.js';
+import { Resolver } from './resolver.js';
+import type { ClientSettings } from './settings.js';
+import type { TlsConnector } from './tls-connector.js';
+
+const MAX_IDLE = 2048;
+
+export class Pool {
+  readonly resolver: Resolver;
+  /** Requests in progress, tunnels included. */
+  active = 0;
+  /** The last to be used is the first to be used again, so that a surplus grows old and goes. */
+  private readonly idle: Connection[] = [];
+  private moved = false;
+  private closed = false;
+
+  constructor(readonly origin: Origin, readonly settings: ClientSettings, readonly tls: TlsConnector) {
+    this.resolver = new Resolver(origin.host, () => this.onMoved());
+  }
+
+  get idleCount(): number {
+    return this.idle.length;
+  }
+
+  take(): Connection | undefined {
+    return this.idle.pop();
+  }
+
+  /** False if the connection is not wanted. */
+  keep(connection: Connection): boolean {
+    if (this.closed || this.idle.length >= MAX_IDLE || (this.moved && !this.resolver.has(connection.address))) return false;
+    this.idle.push(connection);
+    return true;
+  }
+
+  remove(connection: Connection): void {
+    const index = this.idle.indexOf(connection);
+    if (index !== -1) this.idle.splice(index, 1);
+  }
+
+  /** Requests in progress go on, and their connections close after them. */
+  close(): void {
+    this.closed = true;
+    this.resolver.stop();
+    for (const connection of this.idle.splice(0)) connection.destroy();
+  }
+
+  /** Busy connections would otherwise hold on to the old addresses for ever. */
+  private onMoved(): void {
+    this.moved = true;
+    for (const connection of this.idle.splice(0)) connection.destroy();
+  }
+}

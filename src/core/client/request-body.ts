@@ -1,0 +1,124 @@
+// A request body that can be sent again from its start, even while it is still arriving.
+import { messageOf } from '../errors.js';
+import { type BodySink, type BodySource, BodyStream } from '../http/body-stream.js';
+import type { Fields } from '../http/fields.js';
+import { Spool, type SpoolOptions } from '../http/spool.js';
+
+/** Every upload is kept, and hardly any is read again, so little memory goes to it. */
+const MAX_IN_MEMORY = 1024 * 1024;
+const PIECE = 64 * 1024;
+
+export class RequestBody implements BodySink, BodySource {
+  /** Why it cannot be sent again, or ''. */
+  lost = '';
+  private readonly kept: Buffer | Spool;
+  private readonly live: BodyStream | null;
+  private received: number;
+  private ended: boolean;
+  private trailers: Fields | null = null;
+  private error: Error | null = null;
+  private reader: BodyStream | null = null;
+  private position = 0;
+  private reading = false;
+
+  /** `length` is -1 if it is not known. A stream is not touched before `open`, and is kept as `storage` says. */
+  constructor(source: Buffer | Spool | BodyStream, public length: number, storage: SpoolOptions) {
+    const streamed = source instanceof BodyStream;
+    this.live = streamed ? source : null;
+    this.kept = streamed ? new Spool({ directory: storage.directory, threshold: Math.min(storage.threshold, MAX_IN_MEMORY) }) : source;
+    this.received = this.kept.length;
+    this.ended = !streamed;
+    if (!streamed) this.length = source.length;
+  }
+
+  /** The whole body, if a stream has brought all of it. It lasts until `release`. */
+  get stored(): Spool | null {
+    return this.live !== null && this.ended && this.error === null && this.lost === '' ? (this.kept as Spool) : null;
+  }
+
+  /** Someone else has read the stream. */
+  get spent(): boolean {
+    return this.live?.claimed === true && !this.reading;
+  }
+
+  /** A reader from the start, in place of any earlier one. A body that has all arrived has a `length` after this. */
+  open(): BodyStream {
+    this.reader = null;
+    this.position = 0;
+    if (this.live?.ended === true && !this.live.claimed && this.live.queued <= PIECE) this.read(this.live);
+    if (this.length === -1 && this.ended && this.error === null && this.trailers === null) this.length = this.received;
+    return (this.reader = new BodyStream(this));
+  }
+
+  /** It will not be opened again. */
+  stopKeeping(): void {
+    if (this.live !== null && this.position === this.received) this.lose('its response has begun');
+  }
+
+  /** Frees what is kept. The rest of a stream that was being read is given up. */
+  release(): void {
+    this.reader = null;
+    if (this.live === null) return;
+    this.lose('it has been released');
+    if (this.reading) this.live.cancel();
+  }
+
+  resume(): void {
+    const { reader, live } = this;
+    if (reader === null) return;
+    if (this.error !== null) return reader.abort(this.error);
+    while (this.position < this.received) {
+      let piece: Buffer;
+      try {
+        piece = this.kept instanceof Spool ? this.kept.readAt(this.position) : this.kept.subarray(this.position, this.position + PIECE);
+      } catch (error) {
+        return reader.abort(new Error(this.lost || messageOf(error)));
+      }
+      this.position += piece.length;
+      if (!reader.write(piece) || this.reader !== reader) return;
+    }
+    if (this.ended || live === null) reader.end(this.trailers);
+    else if (live.claimed) live.resume();
+    else this.read(live);
+  }
+
+  cancel(): void {
+    this.reader = null;
+  }
+
+  write(chunk: Buffer): boolean {
+    const { reader } = this;
+    const caughtUp = reader !== null && this.position === this.received;
+    this.received += chunk.length;
+    try {
+      if (this.lost === '') (this.kept as Spool).append(chunk);
+    } catch (error) {
+      this.lose(`it could not be stored: ${messageOf(error)}`);
+    }
+    if (!caughtUp) return this.live?.ended === true && this.live.queued <= PIECE;
+    this.position = this.received;
+    return reader.write(chunk);
+  }
+
+  end(trailers: Fields | null): void {
+    this.ended = true;
+    this.trailers = trailers !== null && trailers.items.length > 0 ? trailers : null;
+    if (this.position === this.received) this.reader?.end(this.trailers);
+  }
+
+  abort(error: Error): void {
+    this.ended = true;
+    this.error = error;
+    this.reader?.abort(error);
+  }
+
+  private read(live: BodyStream): void {
+    this.reading = true;
+    live.read(this);
+  }
+
+  private lose(why: string): void {
+    this.lost ||= why;
+    (this.kept as Spool).close();
+  }
+}

@@ -1,0 +1,73 @@
+// A request by URL, with a promise: the way in for everything but the proxy's own hot path.
+import { tmpdir } from 'node:os';
+import { BodyStream } from '../http/body-stream.js';
+import { isConnectionField } from '../http/field-names.js';
+import { Fields, isToken } from '../http/fields.js';
+import type { Spool, SpoolOptions } from '../http/spool.js';
+import { Call } from './call.js';
+import type { Client } from './client.js';
+import { type Destination, parseUrl } from './origin.js';
+import { RequestBody } from './request-body.js';
+import type { Response } from './response.js';
+
+export interface OutgoingRequest {
+  method: string;
+  /** As octets. */
+  url: string;
+  /** A Host among them replaces the URL's. Those that frame the message or describe the connection are left out. */
+  headers?: Fields;
+  body?: Buffer | Spool | BodyStream | null;
+  /** For a stream, if it is known. */
+  bodyLength?: number;
+  /** Where a stream is kept for a retry. */
+  storage?: SpoolOptions;
+}
+
+export interface IncomingResponse extends Response {
+  /** A stream must be read or cancelled. */
+  body: Buffer | BodyStream | null;
+}
+
+export interface PendingRequest {
+  /** Such as `http://10.0.0.1:8080`. */
+  server: string;
+  /** Rejects with a ClientError. */
+  response: Promise<IncomingResponse>;
+  /** Fails the response, or its body if that is being read. */
+  abort(cause: string): void;
+}
+
+/** Throws a TypeError for a bad URL or method. */
+export function sendRequest(client: Client, request: OutgoingRequest): PendingRequest {
+  const { method, url, headers = new Fields(), body = null, bodyLength = -1, storage = { directory: tmpdir(), threshold: Infinity } } = request;
+  const destination = parseUrl(url);
+  if (destination === null) throw new TypeError(`${JSON.stringify(url.slice(0, 200))} is not an http or https URL without user information`);
+  if (!isToken(method) || method === 'CONNECT') throw new TypeError(`${JSON.stringify(method)} is not a method that can be sent`);
+  const upload = body === null ? null : new RequestBody(body, bodyLength, storage);
+  let call!: Call;
+  const response = new Promise<IncomingResponse>((resolve, reject) => {
+    call = new Call({ onInformation(): void {}, onResponse: (head, content) => resolve({ ...head, body: content }), onFailure: reject }, method, upload);
+  });
+  if (upload !== null) {
+    call.onFinish = (): void => {
+      upload.release();
+      if (body instanceof BodyStream) body.cancel();
+    };
+  }
+  call.send(client.pool(destination.origin), formatRequestHead(method, destination, headers, body !== null, client.settings.keepAliveTimeout > 0));
+  return { server: call.server, response, abort: (cause) => call.abort(cause) };
+}
+
+/** The head that `Call.send` takes. */
+export function formatRequestHead(method: string, { origin, target }: Destination, headers: Fields, hasBody: boolean, keepAlive: boolean): string {
+  let head = `${method} ${target} HTTP/1.1\r\nhost: ${headers.get('host') ?? origin.authority}\r\nconnection: ${keepAlive ? 'keep-alive' : 'close'}\r\n`;
+  headers.forEach((name, value, spelling) => {
+    if (!isConnectionField(name) && name !== 'host' && name !== 'content-length' && name !== 'expect') head += `${spelling}: ${value}\r\n`;
+  });
+  return hasBody || !expectsContent(method) ? head : `${head}content-length: 0\r\n`;
+}
+
+/** Such a request states its length even when it is 0 (RFC 9110 section 8.6). */
+export function expectsContent(method: string): boolean {
+  return method === 'POST' || method === 'PUT' || method === 'PATCH';
+}

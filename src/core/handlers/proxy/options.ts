@@ -1,0 +1,17 @@
+import type { ClientSettings } from '../../client/settings.js';
+import type { HeaderCommand } from '../../filters/headers/commands.js';
+
+/** How a request is passed on, wherever it goes. */
+export interface ForwardOptions {
+  client: ClientSettings;
+  preserveHost: boolean;
+  emitForwarded: boolean;
+  preserveForwardedProto: boolean;
+  emitVia: boolean;
+  proxyProtocol: boolean;
+  /** A backend's `Connection: close` closes the client's connection too. */
+  forwardClose: boolean;
+  commands: HeaderCommand[];
+  upgrades: 'none' | 'websocket' | 'any';
+  tunnelTimeout: number;
+}

@@ -1,0 +1,101 @@
+// Carries one exchange to another server, and its answer back.
+import { Call, type CallListener } from '../../client/call.js';
+import { type ClientError, gatewayStatus } from '../../client/client-error.js';
+import type { Pool } from '../../client/pool.js';
+import { RequestBody } from '../../client/request-body.js';
+import type { Response } from '../../client/response.js';
+import type { Tunnel } from '../../client/tunnel.js';
+import type { BodyStream } from '../../http/body-stream.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { Fields } from '../../http/fields.js';
+import { reasonFor } from '../../http/status.js';
+import { logError } from '../../pipeline/log-error.js';
+import { abort, inform, respond, respondError, switchProtocols } from '../../pipeline/respond.js';
+import type { ForwardOptions } from './options.js';
+import { allowedUpgrade, formatHead, proxyLine } from './request-head.js';
+
+export class Relay implements CallListener {
+  private readonly call: Call;
+
+  constructor(protected readonly exchange: Exchange, private readonly options: ForwardOptions) {
+    const { body, connection } = exchange;
+    const upload = body === null ? null : new RequestBody(body, exchange.bodyLength, exchange.route.settings.spool);
+    const call = (exchange.upstream = this.call = new Call(this, exchange.method, upload));
+    call.upgrade = allowedUpgrade(exchange, options);
+    if (options.proxyProtocol) call.preamble = proxyLine(connection.remote(), connection.local());
+    exchange.onClose(() => {
+      call.cancel();
+      upload?.release();
+    });
+  }
+
+  /** `authority` is the server's own. */
+  send(pool: Pool, authority: string, target: string): void {
+    const { exchange, call } = this;
+    if (exchange.phase !== 'open') return;
+    if (call.body?.spent !== true) return call.send(pool, formatHead(exchange, target, authority, call.upgrade, this.options));
+    logError(exchange, 'proxy', `${pool.origin.name}: the request body has been passed on already, and was not kept`);
+    respondError(exchange, 502);
+  }
+
+  onInformation(status: number, fields: Fields): void {
+    inform(this.exchange, status, fields);
+  }
+
+  onResponse(response: Response, body: Buffer | BodyStream | null): void {
+    const { exchange } = this;
+    if (exchange.phase === 'open') {
+      this.adoptHead(response);
+      exchange.contentLength = response.contentLength;
+      if (this.options.forwardClose && !response.keepAlive) exchange.closesConnection = true;
+      if (this.call.body !== null) this.settleUpload(this.call.body);
+    }
+    respond(exchange, body);
+  }
+
+  onUpgrade(response: Response, tunnel: Tunnel): void {
+    const { exchange } = this;
+    exchange.onClose(() => tunnel.close());
+    if (exchange.phase !== 'open') return;
+    this.adoptHead(response);
+    exchange.responseHeaders.addChecked('upgrade', response.upgrade, 'Upgrade');
+    const fromClient = switchProtocols(exchange, tunnel.incoming);
+    if (fromClient === null) return respondError(exchange, 502);
+    tunnel.start(fromClient, this.options.tunnelTimeout, (error) => {
+      logError(exchange, 'proxy', error.message);
+      abort(exchange);
+    });
+  }
+
+  onFailure(error: ClientError): void {
+    // Otherwise the engine has refused the request's body, and the backend is not at fault.
+    if (this.exchange.phase !== 'open') return;
+    logError(this.exchange, 'proxy', error.message);
+    this.call.body?.release();
+    respondError(this.exchange, gatewayStatus(error));
+  }
+
+  private adoptHead({ status, reason, fields }: Response): void {
+    const { exchange } = this;
+    exchange.status = status;
+    // To our own client, "599 Going Away" would say that this request was not run.
+    exchange.reason = reason === reasonFor(status) || (status === 599 && /going away/i.test(reason)) ? '' : reason;
+    if (exchange.responseHeaders.items.length > 0) fields.items.unshift(...exchange.responseHeaders.items);
+    exchange.responseHeaders = fields;
+  }
+
+  /** A whole body stays at hand for an internal redirect. Any other is needed only while the backend still reads it. */
+  private settleUpload(upload: RequestBody): void {
+    const { exchange, call } = this;
+    const { stored } = upload;
+    if (stored !== null) {
+      exchange.body = stored;
+      exchange.bodyLength = stored.length;
+    } else if (call.endedAt !== 0) {
+      upload.release();
+    } else {
+      upload.stopKeeping();
+      call.onFinish = (): void => upload.release();
+    }
+  }
+}

@@ -1,0 +1,87 @@
+// The head that a backend is sent. Framing is written by the client from the body itself, never from a field.
+import { expectsContent } from '../../client/send-request.js';
+import { applyHeaderCommands } from '../../filters/headers/commands.js';
+import type { Exchange } from '../../http/exchange.js';
+import { type Fields, listMembers } from '../../http/fields.js';
+import type { Endpoint } from '../../net/transport.js';
+import { NOT_FORWARDED } from './hop-fields.js';
+import type { ForwardOptions } from './options.js';
+
+/** `authority` is the backend's own. `upgrade` is the protocols to offer, or ''. */
+export function formatHead(exchange: Exchange, target: string, authority: string, upgrade: string, options: ForwardOptions): string {
+  const { method } = exchange;
+  const { items } = fieldsToSend(exchange.headers, options);
+  const distrustsProto = options.commands.length === 0 && replacesProto(options);
+  let host = options.preserveHost ? exchange.authority : authority;
+  let lines = '';
+  let cookie = '';
+  let forwardedFor = '';
+  let via = '';
+  let hasProto = false;
+  for (let i = 0; i < items.length; i += 3) {
+    const name = items[i];
+    const value = items[i + 1];
+    if (name === 'cookie') cookie = join(cookie, '; ', value);
+    else if (name === 'x-forwarded-for') forwardedFor = join(forwardedFor, ', ', value);
+    else if (name === 'via') via = join(via, ', ', value);
+    else if (name === 'host') host = value;
+    else if (!NOT_FORWARDED.has(name) && (name !== 'x-forwarded-proto' || (hasProto = !distrustsProto))) lines += `${items[i + 2]}: ${value}\r\n`;
+  }
+  if (cookie !== '') lines += `cookie: ${cookie}\r\n`;
+  if (options.emitForwarded) {
+    if (!hasProto) lines += exchange.connection.scheme === 'https' ? 'x-forwarded-proto: https\r\n' : 'x-forwarded-proto: http\r\n';
+    forwardedFor = join(forwardedFor, ', ', exchange.connection.remote().address);
+  }
+  if (forwardedFor !== '') lines += `x-forwarded-for: ${forwardedFor}\r\n`;
+  if (options.emitVia) via = join(via, ', ', viaVersion(exchange) + (exchange.clientAuthority || exchange.route.host.authority));
+  if (via !== '') lines += `via: ${via}\r\n`;
+  if (exchange.body === null && expectsContent(method)) lines += 'content-length: 0\r\n';
+  return `${method} ${target} HTTP/1.1\r\nhost: ${host}${connectionLines(upgrade, options)}${lines}`;
+}
+
+/** The protocols of the client's offer that may be passed on. After h2c, a client could reach every path of the backend. */
+export function allowedUpgrade({ upgrade, body }: Exchange, { upgrades }: ForwardOptions): string {
+  if (upgrade === '' || upgrades === 'none' || body !== null) return '';
+  const allowed = (protocol: string): boolean => (upgrades === 'any' ? !/^(h2c?|http|tls)(\/|$)/i.test(protocol) : protocol.toLowerCase() === 'websocket');
+  return upgrade.split(',').map((protocol) => protocol.trim()).filter((protocol) => /^[\w.+/-]+$/.test(protocol) && allowed(protocol)).join(', ');
+}
+
+/** Version 1 of HAProxy's PROXY protocol. */
+export function proxyLine(remote: Endpoint, local: Endpoint): string {
+  const six = remote.address.includes(':');
+  if (remote.address === '' || local.address === '' || six !== local.address.includes(':')) return 'PROXY UNKNOWN\r\n';
+  return `PROXY ${six ? 'TCP6' : 'TCP4'} ${remote.address} ${local.address} ${remote.port} ${local.port}\r\n`;
+}
+
+/** What the client may not send goes before the commands run, so that it cannot undo them. */
+function fieldsToSend(headers: Fields, options: ForwardOptions): Fields {
+  const { items } = headers;
+  let named: string[] | null = null;
+  for (let i = 0; i < items.length; i += 3) {
+    if (items[i] === 'connection' && items[i + 1] !== 'keep-alive') (named ??= []).push(items[i + 1]);
+  }
+  if (named === null && options.commands.length === 0) return headers;
+  const dropped = new Set(named?.flatMap(listMembers));
+  if (replacesProto(options)) dropped.add('x-forwarded-proto');
+  const fields = headers.clone();
+  fields.retain((name) => !dropped.has(name));
+  applyHeaderCommands(fields, options.commands);
+  return fields;
+}
+
+function replacesProto(options: ForwardOptions): boolean {
+  return options.emitForwarded && !options.preserveForwardedProto;
+}
+
+function connectionLines(upgrade: string, options: ForwardOptions): string {
+  if (upgrade !== '') return `\r\nconnection: upgrade\r\nupgrade: ${upgrade}\r\n`;
+  return options.client.keepAliveTimeout > 0 ? '\r\nconnection: keep-alive\r\n' : '\r\nconnection: close\r\n';
+}
+
+function viaVersion({ protocol }: Exchange): string {
+  return protocol === 'HTTP/1.1' ? '1.1 ' : protocol === 'HTTP/2' ? '2 ' : '1.0 ';
+}
+
+function join(list: string, separator: string, member: string): string {
+  return list === '' ? member : member === '' ? list : list + separator + member;
+}

@@ -1,0 +1,75 @@
+// The handler of `proxy.reverse.url`.
+import { type ClientError, isConnectFailure } from '../../client/client-error.js';
+import type { Destination } from '../../client/origin.js';
+import type { Response } from '../../client/response.js';
+import type { Tunnel } from '../../client/tunnel.js';
+import type { BodyStream } from '../../http/body-stream.js';
+import type { Exchange } from '../../http/exchange.js';
+import { logError } from '../../pipeline/log-error.js';
+import { respondError } from '../../pipeline/respond.js';
+import type { Handler } from '../../pipeline/route.js';
+import type { Runtime } from '../../server/runtime.js';
+import type { Backend } from './backend.js';
+import { Balancer, type Member, type Strategy } from './balancer.js';
+import type { HealthCheckOptions } from './health-check.js';
+import type { ForwardOptions } from './options.js';
+import { joinTarget, mountOf, restOfPath, rewriteLocation } from './paths.js';
+import { backendFor } from './registry.js';
+import { Relay } from './relay.js';
+
+export interface ReverseProxyOptions {
+  backends: (Destination & { weight: number })[];
+  balancer: Strategy;
+  healthCheck: HealthCheckOptions | null;
+  forward: ForwardOptions;
+}
+
+export default function reverseProxy({ backends, balancer: strategy, healthCheck, forward }: ReverseProxyOptions, runtime: Runtime): Handler {
+  const members = backends.map((each) => ({ ...each, mount: mountOf(each.target), backend: backendFor(each.origin, forward, healthCheck, runtime) }));
+  const balancer = new Balancer(members, strategy);
+  return (exchange) => {
+    const rest = restOfPath(exchange);
+    if (rest === null) respondError(exchange, 400, 'ambiguous path');
+    else new BalancedRelay(exchange, forward, balancer, rest).start();
+    return true;
+  };
+}
+
+class BalancedRelay extends Relay {
+  private member: Member;
+  private tried: Backend[] | null = null;
+
+  constructor(exchange: Exchange, options: ForwardOptions, private readonly balancer: Balancer, private readonly rest: string) {
+    super(exchange, options);
+    this.member = balancer.choose(null) as Member;
+  }
+
+  start(): void {
+    const { backend, origin, mount } = this.member;
+    backend.onChosen();
+    this.send(backend.pool, origin.authority, joinTarget(mount, this.rest, this.exchange.query));
+  }
+
+  override onResponse(response: Response, body: Buffer | BodyStream | null): void {
+    const { items } = response.fields;
+    this.member.backend.onSuccess();
+    for (let i = 0; i < items.length; i += 3) if (items[i] === 'location') items[i + 1] = rewriteLocation(items[i + 1], this.member, this.exchange);
+    super.onResponse(response, body);
+  }
+
+  override onUpgrade(response: Response, tunnel: Tunnel): void {
+    this.member.backend.onSuccess();
+    super.onUpgrade(response, tunnel);
+  }
+
+  override onFailure(error: ClientError): void {
+    const { backend } = this.member;
+    backend.onFailure(error);
+    (this.tried ??= []).push(backend);
+    const next = isConnectFailure(error) ? this.balancer.choose(this.tried) : null;
+    if (next === null) return super.onFailure(error);
+    logError(this.exchange, 'proxy', `${error.message}; trying another backend`);
+    this.member = next;
+    this.start();
+  }
+}
