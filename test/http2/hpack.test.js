@@ -1,0 +1,59 @@
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import test from 'ava';
+import fc from 'fast-check';
+import { HpackDecoder } from '../../dist/core/http2/hpack/decoder.js';
+import { HpackEncoder } from '../../dist/core/http2/hpack/encoder.js';
+import { decodeHuffman, encodeHuffman, huffmanLength } from '../../dist/core/http2/hpack/huffman.js';
+
+/** A copy of http2jp/hpack-test-case, which is not part of this project. */
+const STORIES = process.env.HPACK_STORIES ?? new URL('../../../shared/hpack', import.meta.url).pathname;
+
+function decode(decoder, bytes) {
+  const { items, length } = decoder.decode(bytes, 0, bytes.length);
+  return items.slice(0, length);
+}
+
+(existsSync(STORIES) ? test : test.skip)("other encoders' stories decode (needs HPACK_STORIES)", (t) => {
+  for (const folder of readdirSync(STORIES).filter((name) => /^(go|haskell|nghttp2)/.test(name))) {
+    for (const story of readdirSync(`${STORIES}/${folder}`)) {
+      const decoder = new HpackDecoder(16_384);
+      const { cases } = JSON.parse(readFileSync(`${STORIES}/${folder}/${story}`, 'utf8'));
+      const decoded = cases.map(({ wire }) => decode(decoder, Buffer.from(wire, 'hex')).join('\n'));
+      t.deepEqual(decoded, cases.map(({ headers }) => Buffer.from(headers.flatMap(Object.entries).flat().join('\n')).toString('latin1')), `${folder}/${story}`);
+    }
+  }
+});
+
+test("RFC 7541's example C.4.1", (t) => {
+  t.deepEqual(decode(new HpackDecoder(), Buffer.from('828684418cf1e3c2e5f23a6ba0ab90f4ff', 'hex')),
+    [':method', 'GET', ':scheme', 'http', ':path', '/', ':authority', 'www.example.com']);
+});
+
+test('Huffman coding returns any bytes', (t) => {
+  fc.assert(fc.property(fc.uint8Array({ maxLength: 60 }), (bytes) => {
+    const [text, coded, out] = [Buffer.from(bytes).toString('latin1'), Buffer.alloc(300), Buffer.alloc(500)];
+    const end = encodeHuffman(text, coded, 0);
+    t.is(end, huffmanLength(text));
+    t.is(out.toString('latin1', 0, decodeHuffman(coded, 0, end, out)), text);
+  }), { seed: 1, numRuns: 500 });
+});
+
+test('what we encode decodes, through evictions and table resizes', (t) => {
+  const name = fc.constantFrom('etag', 'set-cookie', 'content-type', 'x-a', 'x-b', 'content-length');
+  const value = fc.oneof(fc.constantFrom('', 'same', 'x'.repeat(700), 'y'.repeat(3000)), fc.string({ maxLength: 200, size: 'max' }));
+  const block = fc.tuple(fc.array(fc.constantFrom(0, 100, 4096, 65_536), { maxLength: 2 }), fc.array(fc.tuple(name, value)));
+  fc.assert(fc.property(fc.array(block), (blocks) => {
+    const [encoder, decoder, out] = [new HpackEncoder(), new HpackDecoder(), Buffer.alloc(65_536)];
+    for (const [limits, fields] of blocks) {
+      for (const limit of limits) encoder.setLimit(limit);
+      const end = fields.reduce((at, field) => encoder.field(out, at, ...field), encoder.begin(out, 0));
+      t.deepEqual(decode(decoder, out.subarray(0, end)), fields.flat());
+    }
+  }), { seed: 1, numRuns: 150 });
+});
+
+test('bad blocks are compression errors', (t) => {
+  for (const hex of ['80', 'be', 'ffffffffffff7f', '0005', '3fe21f', '8220', '0481ff', '0484ffffffff', '048100']) {
+    t.is(t.throws(() => decode(new HpackDecoder(), Buffer.from(hex, 'hex')), undefined, hex).code, 9);
+  }
+});

@@ -1,0 +1,66 @@
+// A bare HTTP/2 peer, for sending what a real client would not.
+import net from 'node:net';
+
+export const TYPES = { DATA: 0, HEADERS: 1, PRIORITY: 2, RST_STREAM: 3, SETTINGS: 4, PUSH_PROMISE: 5, PING: 6, GOAWAY: 7, WINDOW_UPDATE: 8, CONTINUATION: 9 };
+export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+export const [END_STREAM, END_HEADERS] = [1, 4];
+
+export function frame(type, flags, id, payload = Buffer.alloc(0)) {
+  const head = Buffer.from([0, 0, 0, TYPES[type] ?? type, flags, 0, 0, 0, 0]);
+  head.writeUIntBE(payload.length, 0, 3);
+  head.writeUInt32BE(id, 5);
+  return Buffer.concat([head, Buffer.from(payload)]);
+}
+
+export function word(value) {
+  const bytes = Buffer.alloc(4);
+  bytes.writeUInt32BE(value);
+  return bytes;
+}
+
+/** Fields as HPACK literals, each under 127 bytes. */
+export function literals(fields) {
+  return Buffer.from(fields.map(([name, value]) => `\0${String.fromCharCode(name.length)}${name}${String.fromCharCode(value.length)}${value}`).join(''), 'latin1');
+}
+
+export function requestFrame(id, path, { method = 'GET', fields = [], flags = END_STREAM | END_HEADERS } = {}) {
+  return frame('HEADERS', flags, id, literals([[':method', method], [':scheme', 'http'], [':authority', 'a'], [':path', path], ...fields]));
+}
+
+/** Connects with prior knowledge. `settings` is pairs of id and value. */
+export function rawHttp2(port, settings = []) {
+  const socket = net.connect({ port, host: '127.0.0.1', noDelay: true }).on('error', () => {});
+  const frames = [];
+  const closed = new Promise((resolve) => socket.on('close', () => resolve(frames)));
+  let rest = Buffer.alloc(0);
+  socket.on('data', (data) => {
+    for (rest = Buffer.concat([rest, data]); rest.length >= 9 && rest.length >= 9 + rest.readUIntBE(0, 3); rest = rest.subarray(9 + rest.readUIntBE(0, 3))) {
+      const payload = rest.subarray(9, 9 + rest.readUIntBE(0, 3));
+      const type = Object.keys(TYPES)[rest[3]];
+      const code = type === 'RST_STREAM' ? payload.readUInt32BE(0) : type === 'GOAWAY' ? payload.readUInt32BE(4) : undefined;
+      frames.push({ type, flags: rest[4], id: rest.readUInt32BE(5), payload, code });
+    }
+  });
+  const send = (...list) => socket.write(Buffer.concat(list));
+  send(PREFACE, frame('SETTINGS', 0, 0, Buffer.concat(settings.flatMap(([id, value]) => [Buffer.from([0, id]), word(value)]))));
+  /** Gives the first frame that has these properties, or that passes this test. */
+  async function waitFor(wanted) {
+    const fits = typeof wanted === 'function' ? wanted : (each) => Object.entries(wanted).every(([key, value]) => each[key] === value);
+    while (!frames.some(fits)) {
+      if (socket.destroyed) throw new Error(`closed before ${JSON.stringify(wanted)}; got ${frames.map(({ type, code }) => `${type} ${code ?? ''}`).slice(-10)}`);
+      await Promise.race([new Promise((resolve) => socket.once('data', resolve)), closed]);
+    }
+    return frames.find(fits);
+  }
+  let pings = 0;
+  /** Resolves once the server has handled all that was sent before. */
+  async function roundTrip() {
+    for (let i = 0; i < 2; i++) {
+      const payload = Buffer.concat([word(0), word(++pings)]);
+      send(frame('PING', 0, 0, payload));
+      await waitFor((each) => each.type === 'PING' && each.payload.equals(payload));
+    }
+  }
+  const bodyOf = (id) => Buffer.concat(frames.filter((each) => each.type === 'DATA' && each.id === id).map((each) => each.payload));
+  return { socket, frames, closed, send, waitFor, roundTrip, bodyOf };
+}
