@@ -1,30 +1,45 @@
 // The configuration that `h2o serve DIR` stands for.
 import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { parseUrl } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
+import { toOctets } from '../core/http/octets.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 
 export interface QuickFlags {
   listen?: string;
+  proxy?: string;
 }
 
 /** The flags that describe a site, and so cannot go with a configuration. */
-export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen'];
+export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'proxy'];
 
 /** Each worker takes memory, and a directory served in passing needs few. */
 const MAX_WORKERS = 4;
 
-export function quickConfig(directory: string, flags: QuickFlags): Config {
+export function quickConfig(directory: string | undefined, flags: QuickFlags): Config {
   const listen = parseListen(flags.listen ?? '8080');
+  // With --proxy, files are served only from a directory that was named.
+  const files = flags.proxy !== undefined && directory === undefined ? {} : serveFiles(directory ?? '.');
+  return {
+    listen,
+    'num-threads': Math.min(availableParallelism(), MAX_WORKERS),
+    'hosts': { default: { paths: { '/': { ...files, ...passOn(flags.proxy) } } } },
+  };
+}
+
+function serveFiles(directory: string): Config {
   const stats = statSync(directory, { throwIfNoEntry: false });
   if (stats?.isDirectory() !== true) {
     throw new Exit(EXIT_FAILURE, stats === undefined ? `the directory ${directory} does not exist` : `${directory} is not a directory; to run a configuration, use -c`);
   }
-  return {
-    listen,
-    'num-threads': Math.min(availableParallelism(), MAX_WORKERS),
-    'hosts': { default: { paths: { '/': { 'file.dir': directory, 'file.hide-dotfiles': true } } } },
-  };
+  return { 'file.dir': directory, 'file.hide-dotfiles': true };
+}
+
+function passOn(url: string | undefined): Config {
+  if (url === undefined) return {};
+  if (parseUrl(toOctets(url)) === null) throw new Exit(EXIT_USAGE, `--proxy takes a URL, such as http://127.0.0.1:3000, but got ${JSON.stringify(url)}`);
+  return { 'proxy.reverse.url': url, 'proxy.websocket': true };
 }
 
 function parseListen(value: string): { host: string; port: number } {

@@ -29,8 +29,8 @@ export async function serve(directory: string | undefined, flags: ServeFlags): P
 }
 
 function chooseSource(directory: string | undefined, flags: ServeFlags): string | Config {
-  const file = flags.conf ?? (directory === undefined && existsSync(LOCAL_CONFIG) ? LOCAL_CONFIG : undefined);
-  if (file === undefined) return quickConfig(directory ?? '.', flags);
+  const file = flags.conf ?? (directory === undefined && flags.proxy === undefined && existsSync(LOCAL_CONFIG) ? LOCAL_CONFIG : undefined);
+  if (file === undefined) return quickConfig(directory, flags);
   if (directory !== undefined) throw new Exit(EXIT_USAGE, 'give a directory or -c FILE, not both');
   const flag = QUICK_FLAGS.find((name) => flags[name] !== undefined);
   if (flag !== undefined) throw new Exit(EXIT_USAGE, `--${flag} cannot change the configuration ${file}; edit that, or name a directory to serve`);
