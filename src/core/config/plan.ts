@@ -69,6 +69,8 @@ export interface ListenerPlan {
   /** Indexes in `Plan.hosts`. */
   hosts: number[];
   tls: (TlsSite & { at: Location })[] | null;
+  /** Overrides the engine's setting. */
+  goingAway?: boolean;
   sendBuffer?: number;
   receiveBuffer?: number;
   congestionControl?: string;
@@ -91,6 +93,8 @@ export interface ProcessPlan {
   errorLog: string | null;
   maxConnections: number;
   tcpFastOpen: number;
+  /** Another server may hold the same ports. */
+  reusePort: boolean;
   /** How long a stopping worker may take to finish its requests, in milliseconds. */
   drainTimeout: number;
 }

@@ -18,9 +18,13 @@ export interface EngineSettings {
     /** Between two pieces of a request body. */
     bodyTimeout: number;
     upgradeToHttp2: boolean;
+    /** An idle connection is sent a 599 before it is closed. */
+    goingAway: boolean;
   };
   http2: {
     idleTimeout: number;
+    /** For streams to finish after a drain's last GOAWAY; 0 for no limit of its own. */
+    shutdownTimeout: number;
     maxStreams: number;
     /** The receive window of an upload that is being read, and how many streams may have it at once. */
     inputWindow: number;
@@ -58,4 +62,6 @@ export interface Engine extends TransportSink {
   drain(): void;
   /** Milliseconds since it last had anything to do, or -1 if it has. */
   idleTime(): number;
+  /** The time to drain is up. False if closing now would cut something off. */
+  closeIfIdle(): boolean;
 }

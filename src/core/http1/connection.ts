@@ -12,10 +12,11 @@ import { InputBuffer } from '../net/input-buffer.js';
 import { linger } from '../net/linger.js';
 import { outbox } from '../net/outbox.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
-import type { Transport } from '../net/transport.js';
+import { type Transport, hasUnsent } from '../net/transport.js';
 import { type Deferred, defer, now } from '../net/turn.js';
 import { type BodyDecoder, LengthDecoder, type PayloadSink } from './body-decoder.js';
 import { ChunkedDecoder } from './chunked.js';
+import { GOING_AWAY, drainGrace } from './going-away.js';
 import { findHeadEnd, formatFields, parseRequestHead } from './head.js';
 import { type RequestMeaning, interpretRequest } from './request.js';
 import { formatRefusal, formatResponseHead, statusLine } from './response-head.js';
@@ -24,8 +25,6 @@ import { ResponseWriter, type WriterOwner } from './response-writer.js';
 const HTTP2_PREFACE_HEAD = 'PRI * HTTP/2.0\r\n\r\n';
 /** Reading stops once this many pipelined bytes wait. */
 const MAX_WAITING_INPUT = 64 * 1024;
-/** How long a draining server still takes a request on an idle connection, in milliseconds. */
-const IDLE_GRACE = 500;
 /** Every response begins with these bytes, so they can be sent before it is known. */
 const PROBE = 'HTTP/1.1 ';
 const PROBE_INTERVAL = 100;
@@ -52,6 +51,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   private readPaused = false;
   private peerEnded = false;
   private draining = false;
+  private graceOver = false;
   /** No more input is parsed. */
   private closing = false;
 
@@ -113,13 +113,20 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     return busy ? -1 : Math.max(0, this.context.settings.http1.requestTimeout - this.timer.remaining());
   }
 
+  closeIfIdle(): boolean {
+    if (this.exchange !== null || hasUnsent(this.transport)) return false;
+    if (this.closing) return true;
+    if (this.headBeganAt !== 0 && !this.context.settings.http1.goingAway) return false;
+    this.closeIdle();
+    return true;
+  }
+
   onTimeout(): void {
     if (this.closing) return;
     if (this.incoming !== null) this.failBody(new HttpError(408, 'request timeout'));
     else if (this.exchange !== null) this.onHalfClosedTimeout(this.exchange);
     else if (this.transport.buffered > 0) this.writer.watchForStall();
-    else if (this.headBeganAt !== 0) this.refuseHead(new HttpError(408, 'request timeout'));
-    else this.close();
+    else this.onRequestOverdue();
   }
 
   // Requests.
@@ -213,8 +220,17 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   }
 
   private awaitRequest(): void {
-    const { requestTimeout } = this.context.settings.http1;
-    this.timer.set(this.draining ? Math.min(IDLE_GRACE, requestTimeout) : requestTimeout);
+    this.timer.set(this.draining ? drainGrace(this.context, this.fresh) : this.context.settings.http1.requestTimeout);
+  }
+
+  private onRequestOverdue(): void {
+    const { goingAway } = this.context.settings.http1;
+    // A head that began just before an idle timeout has lost the same race as one that came just after it.
+    if (this.headBeganAt !== 0 && (this.fresh || !goingAway)) return this.refuseHead(new HttpError(408, 'request timeout'));
+    if (!this.draining || goingAway || this.graceOver) return this.closeIdle();
+    // Timers run before sockets are read, so a busy worker may not have seen a request that came in time.
+    this.graceOver = true;
+    this.timer.set(0);
   }
 
   private updateReading(): void {
@@ -411,6 +427,12 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     outbox.flush();
     this.transport.close();
     if (this.transport.fd !== -1) this.writer.watchForStall();
+  }
+
+  private closeIdle(): void {
+    if (!this.context.settings.http1.goingAway) return this.close();
+    this.writeHead(GOING_AWAY);
+    this.closeGently();
   }
 
   private closeGently(): void {

@@ -25,13 +25,23 @@ const upgradeToHttp2 = directive({
   default: true,
   help: 'Lets a plain HTTP/1.1 connection switch to HTTP/2 by "Upgrade: h2c".',
 });
+const goingAway = directive({
+  name: 'going-away',
+  levels: GLOBAL,
+  shape: flag,
+  default: false,
+  origin: 'h2o-ts',
+  help: 'Sends "599 Going Away" before closing an idle HTTP/1 connection, so that the client can safely resend a request that crossed the close. '
+    + "It is for servers behind h2o's proxy or client: browsers do not know that status. A listen entry can set it for itself.",
+});
 
-export const http1: Feature = { title: 'HTTP/1', directives: [requestTimeout, ioTimeout, upgradeToHttp2] };
+export const http1: Feature = { title: 'HTTP/1', directives: [requestTimeout, ioTimeout, upgradeToHttp2, goingAway] };
 
 export function planHttp1(global: Scope): EngineSettings['http1'] {
   return {
     requestTimeout: global.get(requestTimeout) * 1000,
     bodyTimeout: (global.get(ioTimeout) ?? global.get(requestTimeout)) * 1000,
     upgradeToHttp2: global.get(upgradeToHttp2),
+    goingAway: global.get(goingAway),
   };
 }

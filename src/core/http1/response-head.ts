@@ -4,6 +4,7 @@ import type { Exchange } from '../http/exchange.js';
 import { isConnectionField } from '../http/field-names.js';
 import { type HttpError, reasonFor } from '../http/status.js';
 import { now } from '../net/turn.js';
+import { claimsGoingAway } from './going-away.js';
 
 const statusLines: string[] = new Array<string>(1000).fill('');
 
@@ -29,7 +30,7 @@ export function formatResponseHead(exchange: Exchange, settings: EngineSettings,
     }
     lines += `${items[i + 2]}: ${items[i + 1]}\r\n`;
   }
-  let head = reason === '' ? statusLine(status) : `HTTP/1.1 ${status} ${reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ' ')}\r\n`;
+  let head = reason === '' || claimsGoingAway(status, reason) ? statusLine(status) : `HTTP/1.1 ${status} ${reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ' ')}\r\n`;
   if (!dated) head += `Date: ${currentHttpDate(exchange.respondedAt)}\r\n`;
   if (server !== '') head += `Server: ${server}\r\n`;
   return `${head}${framing}${lines}\r\n`;

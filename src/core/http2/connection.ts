@@ -5,7 +5,7 @@ import { Fields } from '../http/fields.js';
 import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
 import { linger } from '../net/linger.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
-import type { Transport } from '../net/transport.js';
+import { type Transport, hasUnsent } from '../net/transport.js';
 import { now } from '../net/turn.js';
 import { CANCEL, FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
 import { FloodGuard, RESET_COST } from './flood-guard.js';
@@ -123,8 +123,14 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     this.drainTimer.set(GOAWAY_GRACE);
   }
 
+  closeIfIdle(): boolean {
+    if (this.streams.size > 0 || hasUnsent(this.transport)) return false;
+    if (!this.closing) this.refuseNewStreams();
+    return true;
+  }
+
   onTimeout(timer: Timer): void {
-    if (timer === this.drainTimer) return this.refuseNewStreams();
+    if (timer === this.drainTimer) return this.goAways === 2 ? this.transport.destroy(true) : this.refuseNewStreams();
     if (this.streams.size > 0 || this.transport.buffered > 0) return this.checkForStalls();
     this.writer.goAway(this.lastClientId, NO_ERROR, 'idle timeout');
     this.close();
@@ -333,7 +339,9 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     this.goAways = 2;
     this.drainTimer.dispose();
     this.writer.goAway(this.lastClientId, NO_ERROR, '');
+    const { shutdownTimeout } = this.context.settings.http2;
     if (this.streams.size === 0) this.close();
+    else if (shutdownTimeout > 0) this.drainTimer.set(shutdownTimeout);
   }
 
   private onError(error: unknown): void {

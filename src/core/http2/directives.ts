@@ -12,6 +12,13 @@ const idleTimeout = directive({
   default: 10,
   help: 'Seconds that a connection may have no request, and that may pass between two pieces of a request body.',
 });
+export const shutdownTimeout = directive({
+  name: 'http2-graceful-shutdown-timeout',
+  levels: GLOBAL,
+  shape: seconds,
+  default: 0,
+  help: 'Seconds that an HTTP/2 connection has to finish its streams after the last GOAWAY of a deploy or shutdown. With 0, only drain-timeout limits it.',
+});
 const maxStreams = directive({
   name: 'http2-max-streams',
   levels: GLOBAL,
@@ -37,11 +44,12 @@ const wideStreams = directive({
   help: 'How many uploads on one connection get http2-input-window-size at once. The others go on with a window of 64 KiB.',
 });
 
-export const http2: Feature = { title: 'HTTP/2', directives: [idleTimeout, maxStreams, inputWindow, wideStreams] };
+export const http2: Feature = { title: 'HTTP/2', directives: [idleTimeout, shutdownTimeout, maxStreams, inputWindow, wideStreams] };
 
 export function planHttp2(global: Scope): EngineSettings['http2'] {
   return {
     idleTimeout: global.get(idleTimeout) * 1000,
+    shutdownTimeout: global.get(shutdownTimeout) * 1000,
     maxStreams: global.get(maxStreams),
     inputWindow: global.get(inputWindow),
     wideStreams: global.get(wideStreams),

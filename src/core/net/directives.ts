@@ -4,7 +4,7 @@ import { directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { ListenAddress, ListenerPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
-import { type Located, type ValueOf, anything, byKind, choice, convert, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
+import { type Located, type ValueOf, anything, byKind, choice, convert, flag, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
 import { describePlace } from '../config/tree.js';
 import { hostAuthority } from '../pipeline/directives.js';
 import { planTls, sslShape } from '../tls/directives.js';
@@ -22,6 +22,7 @@ const attributes = record({ port: located(text) }, {
   group: located(text),
   permission,
   ssl: sslShape,
+  'going-away': flag,
   sndbuf: integer(1, 2 ** 30),
   rcvbuf: integer(1, 2 ** 30),
   cc: located(scalar('the name of a TCP congestion control, such as bbr', { type: 'string' }, (name) => (/^\w{1,15}$/.test(name) ? name.toLowerCase() : undefined))),
@@ -38,6 +39,7 @@ const listen = directive({
   repeatable: true,
   help: 'Accepts connections on a port, on every address unless host is given. With "type: unix", port is the path of a Unix socket, '
     + 'which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an address; SNI then chooses the certificate. '
+    + 'The going-away attribute overrides the global directive. '
     + 'There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is an error alone. initcwnd has no effect.',
 });
 
@@ -65,6 +67,7 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
       return planner.error(at, 'listener-clash', `this address cannot take both TLS and plain connections; it is also given at ${describePlace(listener.at, at)}`);
     }
     if (listener.hosts.length < hosts.length) for (const index of hostIndexes) if (listener.hosts.at(-1) !== index) listener.hosts.push(index);
+    listener.goingAway ??= value['going-away'];
     listener.sendBuffer ??= value.sndbuf;
     listener.receiveBuffer ??= value.rcvbuf;
     listener.congestionControl ??= planCongestionControl(value, planner);

@@ -3,6 +3,7 @@ import { systemError } from './ffi.js';
 import {
   EAGAIN, EINPROGRESS, EINTR, IPPROTO_TCP, type Linux, SOCK_FLAGS, SOCK_STREAM, TCP_NODELAY, decodeAddress, encodeAddress, setSocketOption,
 } from './linux.js';
+import { BACKLOG } from './node-network.js';
 import { type Pollable, Poller, READABLE, UNWATCHED } from './poller.js';
 import { Timer, type TimerOwner } from './timer.js';
 import { type Acceptor, NO_ENDPOINT, type Network, type SocketAddress, type Transport, type TransportSink } from './transport.js';
@@ -20,7 +21,11 @@ export function createEpollNetwork(system: Linux): Network {
   const poller = new Poller(system);
   return {
     name: 'epoll',
-    listen: (socket, accept, report) => Promise.resolve(new EpollAcceptor(poller, socket.fd, accept, report)),
+    async listen({ fd }, accept, report): Promise<Acceptor> {
+      // A socket that shares a port is bound early, but gets connections only from now.
+      if (system.listen(fd, BACKLOG) < 0) throw systemError(system.errno(), 'listen');
+      return new EpollAcceptor(poller, fd, accept, report);
+    },
     connect: (address, sink, connected) => connect(poller, address, sink, connected),
   };
 }
@@ -56,12 +61,13 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
   }
 
   /** Other processes hold the socket too, so closing alone would leave it in our epoll set. */
-  close(): void {
+  close(emptyQueue: boolean = false): void {
     if (this.fd === -1) return;
     this.pause();
+    for (let taken = 0; emptyQueue && taken < BACKLOG && this.acceptOne(); ) taken++;
+    this.poller.system.close(this.fd);
     this.rest.dispose();
     this.poller.leave(this.fd);
-    this.poller.system.close(this.fd);
     this.fd = -1;
   }
 
@@ -70,14 +76,7 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
   }
 
   dispatch(): void {
-    const { system } = this.poller;
-    for (let i = 0; i < ACCEPTS_PER_TURN && this.watching; i++) {
-      peerLength[0] = peerAddress.length;
-      const fd = system.accept4(this.fd, peerAddress, peerLength, SOCK_FLAGS);
-      if (fd < 0) return this.onAcceptError(system.errno());
-      this.starved = false;
-      this.accept(new EpollTransport(this.poller, fd, decodeAddress(system, peerAddress), null));
-    }
+    for (let taken = 0; taken < ACCEPTS_PER_TURN && this.watching && this.acceptOne(); ) taken++;
   }
 
   fail(): void {}
@@ -86,8 +85,23 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
     this.watch(!this.paused);
   }
 
+  /** False if there is no use in trying again now. */
+  private acceptOne(): boolean {
+    const { system } = this.poller;
+    peerLength[0] = peerAddress.length;
+    const fd = system.accept4(this.fd, peerAddress, peerLength, SOCK_FLAGS);
+    if (fd >= 0) {
+      this.starved = false;
+      this.accept(new EpollTransport(this.poller, fd, decodeAddress(system, peerAddress), null));
+      return true;
+    }
+    const errno = system.errno();
+    if (errno === EINTR || errno === ECONNABORTED) return true;
+    if (errno !== EAGAIN) this.onAcceptError(errno);
+    return false;
+  }
+
   private onAcceptError(errno: number): void {
-    if (errno === EAGAIN || errno === EINTR || errno === ECONNABORTED) return;
     if (!this.starved) this.report(systemError(errno, 'accept'));
     this.starved = true;
     this.watch(false);

@@ -1,6 +1,7 @@
 // Sockets through Node's own `net`: slower than epoll-network.ts, and available everywhere.
 import { once } from 'node:events';
 import { type Socket, connect, createServer } from 'node:net';
+import { setImmediate as nextPoll } from 'node:timers/promises';
 import { SocketTransport } from './socket-transport.js';
 import type { Acceptor, ListeningSocket, Network, Transport } from './transport.js';
 
@@ -23,6 +24,7 @@ export const nodeNetwork: Network = {
 async function listen(bound: ListeningSocket, accept: (transport: Transport) => void, report: (error: Error) => void): Promise<Acceptor> {
   const waiting: Socket[] = [];
   let paused = false;
+  let arrivals = 0;
   const admit = (): void => {
     while (!paused && waiting.length > 0) {
       const socket = waiting.shift() as Socket;
@@ -30,6 +32,7 @@ async function listen(bound: ListeningSocket, accept: (transport: Transport) => 
     }
   };
   const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) => {
+    arrivals++;
     socket.on('error', () => socket.destroy());
     if (waiting.length < MAX_WAITING) waiting.push(socket);
     else socket.destroy();
@@ -45,7 +48,14 @@ async function listen(bound: ListeningSocket, accept: (transport: Transport) => 
       paused = false;
       admit();
     },
-    close(): void {
+    async close(emptyQueue): Promise<void> {
+      // Node accepts only when its loop polls, so the queue is empty once a poll brings nothing.
+      for (let before = -1, polls = 0; emptyQueue && before !== arrivals && polls < BACKLOG; polls++) {
+        paused = false;
+        admit();
+        if (polls > 0) before = arrivals;
+        await nextPoll();
+      }
       server.close();
       for (const socket of waiting.splice(0)) if (!socket.destroyed) accept(new SocketTransport(socket));
     },

@@ -71,8 +71,8 @@ export interface ListeningSocket {
 export interface Acceptor {
   pause(): void;
   resume(): void;
-  /** Stops accepting and closes this process's copy of the socket. */
-  close(): void;
+  /** Stops accepting and closes this process's copy of the socket. With `emptyQueue`, it first accepts all that wait, paused or not. */
+  close(emptyQueue?: boolean): void | Promise<void>;
 }
 
 export interface Network {
@@ -81,6 +81,11 @@ export interface Network {
   listen(socket: ListeningSocket, accept: (transport: Transport) => void, report: (error: Error) => void): Promise<Acceptor>;
   /** Failure reaches `sink.onClose`. Write only after `connected`. */
   connect(address: SocketAddress, sink: TransportSink, connected: () => void): Transport;
+}
+
+/** A transport that takes no more writes reports one byte buffered, to stop its producers. */
+export function hasUnsent(transport: Transport): boolean {
+  return transport.buffered > 1;
 }
 
 export const IDLE_SINK: TransportSink = { onData(): void {}, onEnd(): void {}, onDrain(): void {}, onClose(): void {} };

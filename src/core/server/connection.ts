@@ -50,8 +50,13 @@ export class Connection implements EngineContext, TransportSink, TimerOwner {
     return this.engine?.idleTime() ?? -1;
   }
 
-  destroy(): void {
-    this.transport.destroy(true);
+  /** False if closing now would cut something off. */
+  closeIfIdle(): boolean {
+    return this.engine?.closeIfIdle() ?? false;
+  }
+
+  destroy(reset: boolean = true): void {
+    this.transport.destroy(reset);
   }
 
   remote(): Endpoint {

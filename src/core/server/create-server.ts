@@ -63,7 +63,7 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
   let bindings: Binding[] = [];
   let instance: Instance | null = null;
   const stop = async (): Promise<void> => {
-    await instance?.stop(plan.process.drainTimeout);
+    await instance?.stop(plan.process.drainTimeout, [...plan.listeners.keys()]);
     for (const binding of bindings) binding.unlink();
     await closeServices(services);
     await errorLog.close();

@@ -6,6 +6,7 @@ import { fault } from '../net/turn.js';
 import { Pipeline } from '../pipeline/application.js';
 import { type Host, Router } from '../pipeline/router.js';
 import { Connection, type Entrance } from './connection.js';
+import { type HealthAnswer, type HealthTarget, askHealth } from './health.js';
 import type { Runtime } from './runtime.js';
 import { enforceSoftLimit } from './soft-limit.js';
 
@@ -15,13 +16,19 @@ export interface Assignment {
   socket: ListeningSocket;
 }
 
+/** How long past the drain timeout a connection that is closing has to deliver its 599 or GOAWAY, in milliseconds. */
+const LAST_WORDS = 1000;
+
 export class Instance {
   private readonly entrances: Entrance[] = [];
-  private readonly acceptors: Acceptor[] = [];
+  private readonly acceptors: { listener: number; acceptor: Acceptor }[] = [];
+  private readonly deadlines: NodeJS.Timeout[] = [];
+  private readonly cutOff = new Set<number>();
   private readonly connections = new Set<Connection>();
   private readonly capacity: number;
   private nextId: number;
   private full = false;
+  private draining = false;
   private onEmpty: (() => void) | null = null;
 
   /** `slot` is this worker's number, which keeps connection ids apart. */
@@ -46,37 +53,63 @@ export class Instance {
     for (const { listener, socket } of assignments) {
       const entrance = this.entrances[listener];
       const report = (error: Error): void => this.runtime.log(`cannot accept a connection: ${error.message}`);
-      this.acceptors.push(await (entrance.terminator?.network ?? network()).listen(socket, (transport) => this.accept(transport, entrance), report));
+      const acceptor = await (entrance.terminator?.network ?? network()).listen(socket, (transport) => this.accept(transport, entrance), report);
+      this.acceptors.push({ listener, acceptor });
+      if (this.full) acceptor.pause();
     }
   }
 
-  /** Stops accepting, and waits for the requests in flight. Those that outlast `timeout` milliseconds are cut off. */
-  async stop(timeout: number): Promise<void> {
-    for (const acceptor of this.acceptors.splice(0)) acceptor.close();
+  /** Requests `target` from each listener that it suits, with no socket. */
+  askHealth({ origin, path }: HealthTarget): Promise<HealthAnswer[]> {
+    const { listeners, hosts } = this.runtime.plan;
+    return Promise.all(listeners.flatMap((listener, index) => {
+      const scheme = listener.tls === null ? 'http' : 'https';
+      if (origin !== null && origin.scheme !== scheme) return [];
+      // A wildcard stands for any name under it.
+      const authority = origin?.authority ?? hosts[listener.hosts[0]].authority.replace('*', 'health');
+      return askHealth(this.entrances[index], scheme, authority, path);
+    }));
+  }
+
+  /**
+   * Stops accepting, and waits for the requests in flight. Resolves to the number of connections that outlasted `timeout` milliseconds.
+   * `closing` has the listeners that nobody takes over, whose accept queues are served first.
+   */
+  async stop(timeout: number, closing: number[]): Promise<number> {
+    this.limitDrain(timeout);
+    this.draining = true;
+    for (const connection of this.connections) connection.drain();
+    await Promise.all(this.acceptors.splice(0).map(async ({ listener, acceptor }) => acceptor.close(closing.includes(listener))));
     await this.runtime.emit('drain');
-    if (this.connections.size > 0) {
-      const deadline = setTimeout(() => this.destroyConnections(), timeout);
-      await new Promise<void>((resolve) => {
-        this.onEmpty = resolve;
-        for (const connection of this.connections) connection.drain();
-      });
-      clearTimeout(deadline);
-    }
+    if (this.connections.size > 0) await new Promise<void>((resolve) => (this.onEmpty = resolve));
+    for (const deadline of this.deadlines.splice(0)) clearTimeout(deadline);
     await this.runtime.emit('stop');
+    return this.cutOff.size;
   }
 
-  destroyConnections(): void {
-    if (this.connections.size > 0) this.runtime.log(`closing ${this.connections.size} connection(s) that did not finish in time`);
-    for (const connection of this.connections) connection.destroy();
+  /** Makes a `stop` end within `timeout` milliseconds. */
+  limitDrain(timeout: number): void {
+    const destroyAll = (): void => this.connections.forEach((connection) => connection.destroy(false));
+    this.deadlines.push(setTimeout(() => this.endDrain(), timeout), setTimeout(destroyAll, timeout + LAST_WORDS));
+  }
+
+  private endDrain(): void {
+    const busy = [...this.connections].filter((connection) => !connection.closeIfIdle());
+    if (busy.length > 0) this.runtime.log(`closing ${busy.length} connection(s) that did not finish in time`);
+    for (const connection of busy) {
+      this.cutOff.add(connection.id);
+      connection.destroy();
+    }
   }
 
   private async createEntrance(listener: ListenerPlan, hosts: Host[]): Promise<Entrance> {
     const { runtime } = this;
+    const { engine } = runtime.plan;
     const served = listener.hosts.map((index) => hosts[index]);
     const nowhere = await runtime.createRoute(runtime.plan.nowhere, served[0]);
     return {
       application: new Pipeline(new Router(served, listener.tls === null ? 'http' : 'https', nowhere)),
-      settings: runtime.plan.engine,
+      settings: { ...engine, http1: { ...engine.http1, goingAway: listener.goingAway ?? engine.http1.goingAway } },
       terminator: listener.tls === null ? null : await (await import('../tls/terminator.js')).createTerminator(listener.tls),
       onClosed: (connection) => this.onClosed(connection),
     };
@@ -89,6 +122,7 @@ export class Instance {
     this.onCountChanged();
     try {
       connection.start();
+      if (this.draining) connection.drain();
     } catch (error) {
       fault(error);
       connection.destroy();
@@ -106,7 +140,7 @@ export class Instance {
     const full = this.connections.size >= this.capacity;
     if (full === this.full) return;
     this.full = full;
-    for (const acceptor of this.acceptors) {
+    for (const { acceptor } of this.acceptors) {
       if (this.full) acceptor.pause();
       else acceptor.resume();
     }

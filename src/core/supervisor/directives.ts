@@ -5,10 +5,13 @@ import { GLOBAL, directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { Account, ProcessPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
-import { type Shape, byKind, filePath, integer, listOf, located, refine, text } from '../config/shapes.js';
+import { type Shape, byKind, filePath, flag, integer, listOf, located, refine, seconds, text } from '../config/shapes.js';
+import { shutdownTimeout } from '../http2/directives.js';
+import { CAN_REUSE_PORT } from '../net/bind.js';
 import { capabilities } from './capabilities.js';
 
 const MAX_WORKERS = 1024;
+const DRAIN_SECONDS = 30;
 
 /** A path, made absolute, or `|` and a command. */
 export const logTarget: Shape<string> = refine(text, 'a path, or "|" and a command', (target) =>
@@ -50,8 +53,27 @@ const tcpFastOpen = directive({
   default: 4096,
   help: 'The length of the TCP Fast Open queue, on Linux; 0 turns it off.',
 });
+const tcpReusePort = directive({
+  name: 'tcp-reuseport',
+  levels: GLOBAL,
+  shape: located(flag),
+  origin: 'h2o-later',
+  help: 'Lets another server of the same user listen on the same TCP ports, so that it can take over from this one. It is OFF unless set, '
+    + 'and needs Linux.',
+});
+const drainTimeout = directive({
+  name: 'drain-timeout',
+  levels: GLOBAL,
+  shape: seconds,
+  origin: 'h2o-ts',
+  help: 'Seconds that requests, streams and tunnels have to finish in a deploy or shutdown, before they are cut off. '
+    + 'Unless set, it is 30, or http2-graceful-shutdown-timeout if that is longer.',
+});
 
-export const processes: Feature = { title: 'Processes', directives: [numThreads, user, capabilities, pidFile, errorLog, maxConnections, tcpFastOpen] };
+export const processes: Feature = {
+  title: 'Processes',
+  directives: [numThreads, user, capabilities, pidFile, errorLog, maxConnections, tcpFastOpen, tcpReusePort, drainTimeout],
+};
 
 export function planProcess(global: Scope, planner: Planner, keepUser: boolean): ProcessPlan {
   const threads = global.get(numThreads) ?? availableParallelism();
@@ -64,8 +86,17 @@ export function planProcess(global: Scope, planner: Planner, keepUser: boolean):
     errorLog: global.get(errorLog) ?? null,
     maxConnections: global.get(maxConnections),
     tcpFastOpen: global.get(tcpFastOpen),
-    drainTimeout: 30_000,
+    reusePort: planReusePort(global, planner),
+    drainTimeout: (global.get(drainTimeout) ?? Math.max(DRAIN_SECONDS, global.get(shutdownTimeout))) * 1000,
   };
+}
+
+function planReusePort(global: Scope, planner: Planner): boolean {
+  const given = global.get(tcpReusePort);
+  if (given?.value && planner.checkFiles && !CAN_REUSE_PORT) {
+    planner.error(given.at, 'invalid-value', '"tcp-reuseport" needs Linux, with either the optional package koffi or Node 22.12 or later');
+  }
+  return given?.value ?? false;
 }
 
 function planWorkerUser(global: Scope, planner: Planner, keepUser: boolean): Account | null {

@@ -61,9 +61,9 @@ async function prepare(setup: WorkerSetup): Promise<void> {
 function stop(timeout: number): void {
   if (serving === null) process.exit(0);
   const { instance } = serving;
-  if (stopping) return void setTimeout(() => instance.destroyConnections(), timeout);
+  if (stopping) return instance.limitDrain(timeout);
   stopping = true;
-  void instance.stop(timeout).catch(logFault).then(async () => {
+  void instance.stop(timeout, []).catch(logFault).then(async () => {
     // A reply shows that the master has read all that we sent before.
     await master.call('request', '', null).catch(() => {});
     process.exit(0);
