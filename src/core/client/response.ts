@@ -1,7 +1,7 @@
 // What a response head means: its framing, and the fate of the connection (RFC 9112 sections 6.3 and 9.3).
-import { matches } from '../http/field-names.js';
 import { type Fields, listMembers } from '../http/fields.js';
 import { parseContentLength } from '../http/limits.js';
+import { matches } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import type { ResponseHead } from '../http1/head.js';
 

@@ -1,5 +1,6 @@
 // Common names are interned: a parser finds them from bytes without making a string,
 // and comparing them later is a pointer comparison.
+import { matches } from './octets.js';
 
 export interface KnownName {
   readonly name: string;
@@ -42,13 +43,6 @@ export function findName(buffer: Buffer, start: number, end: number): KnownName 
     const known = table[slot];
     if (known === null || matches(known.name, buffer, start, end, 0x20)) return known;
   }
-}
-
-/** Whether the bytes, each ORed with `fold`, spell `text`. */
-export function matches(text: string, buffer: Buffer, start: number, end: number, fold: number): boolean {
-  if (text.length !== end - start) return false;
-  for (let i = 0; i < text.length; i++) if ((buffer[start + i] | fold) !== text.charCodeAt(i)) return false;
-  return true;
 }
 
 function slotOf(buffer: Buffer, start: number, end: number): number {

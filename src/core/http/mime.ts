@@ -75,8 +75,10 @@ export class MimeTable {
 
 /** The lower-case extension of the last segment, without its dot, or ''. */
 export function extensionOf(path: string): string {
-  const dot = path.lastIndexOf('.');
-  return dot > path.lastIndexOf('/') ? path.slice(dot + 1).toLowerCase() : '';
+  for (let at = path.length - 1; at >= 0 && path.charCodeAt(at) !== 0x2f; at--) {
+    if (path.charCodeAt(at) === 0x2e) return path.slice(at + 1).toLowerCase();
+  }
+  return '';
 }
 
 function essenceOf(contentType: string): string {

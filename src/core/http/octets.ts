@@ -7,13 +7,48 @@ interface Latin1Codec {
   latin1Write(text: string, offset: number, length: number): number;
 }
 
+/** Up to this length, a loop is quicker than a call into C++. */
+const SHORT = 48;
+const LONGEST_INTERNED = 128;
+const INTERN_SLOTS = 16384;
+const hashes = new Int32Array(INTERN_SLOTS);
+const interned = new Array<string>(INTERN_SLOTS).fill('');
+
 export function readOctets(buffer: Buffer, start: number, end: number): string {
   return (buffer as unknown as Latin1Codec).latin1Slice(start, end);
 }
 
 /** Writes `octets` at `offset`, which the caller has made room for, and returns the offset after them. */
 export function writeOctets(buffer: Buffer, offset: number, octets: string): number {
-  return offset + (buffer as unknown as Latin1Codec).latin1Write(octets, offset, octets.length);
+  const { length } = octets;
+  if (length > SHORT) return offset + (buffer as unknown as Latin1Codec).latin1Write(octets, offset, length);
+  for (let i = 0; i < length; i++) buffer[offset + i] = octets.charCodeAt(i);
+  return offset + length;
+}
+
+/**
+ * Like `readOctets`, for text that tends to recur, such as a host or a path. It gives the same string as last time
+ * where it can, which V8 has already hashed and compares by address, so the lookups that follow are cheap.
+ */
+export function internOctets(buffer: Buffer, start: number, end: number): string {
+  if (end - start > LONGEST_INTERNED) return readOctets(buffer, start, end);
+  let hash = 0x811c9dc5 | 0;
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ buffer[at], 0x01000193);
+  const slot = (hash ^ (hash >>> 16)) & (INTERN_SLOTS - 1);
+  const recurs = hashes[slot] === hash;
+  if (recurs && matches(interned[slot], buffer, start, end, 0)) return interned[slot];
+  const octets = readOctets(buffer, start, end);
+  // Text is kept from its second sighting, so that text which never recurs still dies young.
+  hashes[slot] = hash;
+  if (recurs) interned[slot] = octets;
+  return octets;
+}
+
+/** Whether the bytes, each ORed with `fold`, spell `text`. */
+export function matches(text: string, buffer: Buffer, start: number, end: number, fold: number): boolean {
+  if (text.length !== end - start) return false;
+  for (let i = 0; i < text.length; i++) if ((buffer[start + i] | fold) !== text.charCodeAt(i)) return false;
+  return true;
 }
 
 /** The UTF-8 bytes of `text`. */

@@ -3,7 +3,6 @@
 import { isTrailerAllowed } from '../http/field-names.js';
 import type { Fields } from '../http/fields.js';
 import { MAX_HEAD_SIZE } from '../http/limits.js';
-import { readOctets } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import { InputBuffer } from '../net/input-buffer.js';
 import type { BodyDecoder, PayloadSink } from './body-decoder.js';
@@ -85,7 +84,7 @@ export class ChunkedDecoder implements BodyDecoder {
     if (this.state === 'done' && kept.length + at - start === 2) return at;
     kept.append(buffer, start, at);
     if (this.state === 'done') {
-      this.trailers = parseFields(kept.buffer, readOctets(kept.buffer, kept.start, kept.end), kept.start, kept.start);
+      this.trailers = parseFields(kept.buffer, kept.start, kept.end);
       this.trailers.retain(isTrailerAllowed);
     }
     return at;

@@ -4,10 +4,9 @@ import { type BodySource, BodyStream } from '../http/body-stream.js';
 import type { Body } from '../http/body.js';
 import type { Engine, EngineContext } from '../http/engine.js';
 import { Exchange, type Responder } from '../http/exchange.js';
-import { matches } from '../http/field-names.js';
 import { type Fields, TOKEN_BYTES, listMembers } from '../http/fields.js';
-import { copyBytes } from '../http/octets.js';
-import { HttpError, allowsContent } from '../http/status.js';
+import { copyBytes, matches } from '../http/octets.js';
+import { HttpError } from '../http/status.js';
 import { InputBuffer } from '../net/input-buffer.js';
 import { linger } from '../net/linger.js';
 import { outbox } from '../net/outbox.js';
@@ -19,7 +18,7 @@ import { ChunkedDecoder } from './chunked.js';
 import { GOING_AWAY, drainGrace } from './going-away.js';
 import { findHeadEnd, formatFields, parseRequestHead } from './head.js';
 import { type RequestMeaning, interpretRequest } from './request.js';
-import { formatRefusal, formatResponseHead, statusLine } from './response-head.js';
+import { formatRefusal, statusLine, writeResponseHead } from './response-head.js';
 import { ResponseWriter, type WriterOwner } from './response-writer.js';
 
 const HTTP2_PREFACE_HEAD = 'PRI * HTTP/2.0\r\n\r\n';
@@ -308,14 +307,11 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   // Responses.
 
   send(exchange: Exchange, body: Body | null): void {
-    const { contentLength, status } = exchange;
-    const unsized = body !== null && contentLength === -1;
+    const unsized = body !== null && exchange.contentLength === -1;
     const chunked = unsized && exchange.protocol === 'HTTP/1.1';
     if (this.draining || exchange.closesConnection || this.incoming !== null || (unsized && !chunked)) this.keepAlive = false;
-    let framing = this.keepAlive ? 'Connection: keep-alive\r\n' : 'Connection: close\r\n';
-    if (chunked) framing += 'transfer-encoding: chunked\r\n';
-    else if (contentLength !== -1 && allowsContent(status)) framing += `Content-Length: ${contentLength}\r\n`;
-    this.writer.start(exchange, this.unsent(formatResponseHead(exchange, this.context.settings, framing)), body, chunked);
+    writeResponseHead(this.transport, exchange, this.context.settings, this.keepAlive ? 'keep-alive' : 'close', chunked, this.takeProbed());
+    this.writer.start(exchange, body, chunked);
   }
 
   inform(status: number, fields: Fields): void {
@@ -327,7 +323,8 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     this.tunnel = true;
     this.timer.clear();
     const incoming = this.beginBody(new LengthDecoder(Infinity));
-    this.writer.start(exchange, this.unsent(formatResponseHead(exchange, this.context.settings, 'Connection: upgrade\r\n')), outgoing, false);
+    writeResponseHead(this.transport, exchange, this.context.settings, 'upgrade', false, this.takeProbed());
+    this.writer.start(exchange, outgoing, false);
     defer(this);
     return incoming;
   }
@@ -396,15 +393,15 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   }
 
   private writeHead(head: string): void {
-    outbox.writeOctets(this.transport, this.unsent(head));
+    outbox.writeOctets(this.transport, head.slice(this.takeProbed()));
   }
 
-  private unsent(head: string): string {
+  /** How much of the next head has gone out as probes. */
+  private takeProbed(): number {
     const { probed } = this;
-    if (probed === 0) return head;
     this.probed = 0;
-    this.timer.set(HALF_CLOSED_SILENCE);
-    return head.slice(probed);
+    if (probed > 0) this.timer.set(HALF_CLOSED_SILENCE);
+    return probed;
   }
 
   // Endings.

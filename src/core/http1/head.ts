@@ -1,9 +1,9 @@
 // The syntax of HTTP/1 heads (RFC 9112 sections 2 to 5), for requests and responses alike.
 // A line may end in a bare LF, as in H2O. Anything else that two parsers could read differently is refused.
-import { findName, matches } from '../http/field-names.js';
+import { findName } from '../http/field-names.js';
 import { Fields, TOKEN_BYTES } from '../http/fields.js';
 import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
-import { readOctets } from '../http/octets.js';
+import { internOctets, matches, readOctets } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 
 export interface RequestHead {
@@ -41,31 +41,35 @@ export function findHeadEnd(buffer: Buffer, start: number, end: number, scanned:
 
 /** `end` comes from `findHeadEnd`, so every loop here stops at an LF before it. */
 export function parseRequestHead(buffer: Buffer, start: number, end: number): RequestHead {
-  const text = readOctets(buffer, start, end);
   let at = start;
   while (TOKEN_BYTES[buffer[at]] === 1) at++;
   if (at === start || buffer[at] !== SPACE) throw new HttpError(400, 'invalid method');
-  const method = matches('GET', buffer, start, at, 0) ? 'GET' : text.slice(0, at - start);
+  const method = matches('GET', buffer, start, at, 0) ? 'GET' : internOctets(buffer, start, at);
   const targetStart = ++at;
   while (buffer[at] > SPACE && buffer[at] !== DELETE) at++;
   if (at === targetStart || buffer[at] !== SPACE) throw new HttpError(400, 'invalid request target');
-  const target = text.slice(targetStart - start, at - start);
+  const target = internOctets(buffer, targetStart, at);
   const minor = parseVersion(buffer, at + 1, end);
-  return { method, target, minor, fields: parseFields(buffer, text, start, afterLineEnd(buffer, at + 9)) };
+  return { method, target, minor, fields: parseFields(buffer, afterLineEnd(buffer, at + 9), end) };
 }
 
 export function parseResponseHead(buffer: Buffer, start: number, end: number): ResponseHead {
-  const text = readOctets(buffer, start, end);
   const minor = parseVersion(buffer, start, end);
-  const line = /^.{8} ([1-9]\d\d)(?: ([\t\x20-\x7e\x80-\xff]*))?\r?\n/.exec(text);
-  if (line === null) throw new HttpError(400, 'invalid status line');
-  return { status: Number(line[1]), reason: line[2] ?? '', minor, fields: parseFields(buffer, text, start, start + line[0].length) };
+  let status = 0;
+  let at = start + 9;
+  while (buffer[at] >= 0x30 && buffer[at] <= 0x39 && at < start + 12) status = status * 10 + buffer[at++] - 0x30;
+  if (buffer[start + 8] !== SPACE || status < 100 || buffer[at] > SPACE) throw new HttpError(400, 'invalid status line');
+  if (buffer[at] === SPACE) at++;
+  const reasonEnd = skipValue(buffer, at);
+  return { status, reason: internOctets(buffer, at, reasonEnd), minor, fields: parseFields(buffer, afterLineEnd(buffer, reasonEnd), end) };
 }
 
-/** Parses from `from` to the blank line. `text` is the same bytes as a string, beginning at `base`. */
-export function parseFields(buffer: Buffer, text: string, base: number, from: number): Fields {
+/** Parses from `start` to the blank line, after which comes `end`. */
+export function parseFields(buffer: Buffer, start: number, end: number): Fields {
   const fields = new Fields();
-  let at = from;
+  // Making a string is a call into C++ and slicing one is not, so the section becomes one string when first needed.
+  let text = '';
+  let at = start;
   for (let count = 0; buffer[at] !== CR && buffer[at] !== LF; count++) {
     if (count === MAX_FIELDS) throw new HttpError(431, 'too many header fields');
     const nameStart = at;
@@ -74,16 +78,18 @@ export function parseFields(buffer: Buffer, text: string, base: number, from: nu
     const nameEnd = at++;
     while (buffer[at] === SPACE || buffer[at] === TAB) at++;
     const valueStart = at;
-    for (let byte = buffer[at]; (byte >= SPACE && byte !== DELETE) || byte === TAB; ) byte = buffer[++at];
+    at = skipValue(buffer, at);
     let valueEnd = at;
     while (valueEnd > valueStart && buffer[valueEnd - 1] <= SPACE) valueEnd--;
     at = afterLineEnd(buffer, at);
-    const value = text.slice(valueStart - base, valueEnd - base);
     const known = findName(buffer, nameStart, nameEnd);
+    const value = known !== null && (known.name === 'host' || known.name === 'connection')
+      ? internOctets(buffer, valueStart, valueEnd)
+      : (text ||= readOctets(buffer, start, end)).slice(valueStart - start, valueEnd - start);
     if (known !== null && matches(known.capitalised, buffer, nameStart, nameEnd, 0)) {
       fields.addChecked(known.name, value, known.capitalised);
     } else {
-      const spelling = text.slice(nameStart - base, nameEnd - base);
+      const spelling = (text ||= readOctets(buffer, start, end)).slice(nameStart - start, nameEnd - start);
       fields.addChecked(known === null ? spelling.toLowerCase() : known.name, value, spelling);
     }
   }
@@ -107,6 +113,12 @@ function parseVersion(buffer: Buffer, at: number, end: number): number {
   }
   if (/^HTTP\/\d\.\d\r?\n/.test(readOctets(buffer, at, Math.min(end, at + 10)))) throw new HttpError(505, 'HTTP version not supported');
   throw new HttpError(400, 'invalid HTTP version');
+}
+
+function skipValue(buffer: Buffer, from: number): number {
+  let at = from;
+  for (let byte = buffer[at]; (byte >= SPACE && byte !== DELETE) || byte === TAB; ) byte = buffer[++at];
+  return at;
 }
 
 function afterLineEnd(buffer: Buffer, at: number): number {

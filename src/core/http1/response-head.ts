@@ -2,38 +2,83 @@ import { currentHttpDate } from '../http/date.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { Exchange } from '../http/exchange.js';
 import { isConnectionField } from '../http/field-names.js';
-import { type HttpError, reasonFor } from '../http/status.js';
+import { writeOctets } from '../http/octets.js';
+import { type HttpError, allowsContent, reasonFor } from '../http/status.js';
+import { OUTBOX_SIZE, outbox } from '../net/outbox.js';
+import type { Transport } from '../net/transport.js';
 import { now } from '../net/turn.js';
 import { claimsGoingAway } from './going-away.js';
 
-const statusLines: string[] = new Array<string>(1000).fill('');
-
-export function statusLine(status: number): string {
-  return (statusLines[status] ||= `HTTP/1.1 ${status} ${reasonFor(status)}\r\n`);
+interface Opening {
+  reason: string;
+  date: string;
+  server: string;
+  persistence: Persistence;
+  bytes: Buffer;
 }
 
-/** `framing` is the lines that say how the body ends and what becomes of the connection. */
-export function formatResponseHead(exchange: Exchange, settings: EngineSettings, framing: string): string {
-  const { status, reason } = exchange;
+/** Room for the status line and our own fields, apart from the reason and the server's name. */
+const OWN_LINES = 200;
+const openings = new Array<Opening | null>(1000).fill(null);
+
+export function statusLine(status: number): string {
+  return `HTTP/1.1 ${status} ${reasonFor(status)}\r\n`;
+}
+
+/** What becomes of the connection after a response. */
+export type Persistence = 'keep-alive' | 'close' | 'upgrade';
+
+/** Puts the exchange's head in the outbox, less the first `skip` bytes, which have been sent. */
+export function writeResponseHead(
+  transport: Transport, exchange: Exchange, settings: EngineSettings, persistence: Persistence, chunked: boolean, skip: number,
+): void {
+  const { status, contentLength } = exchange;
   const { items } = exchange.responseHeaders;
-  let lines = '';
   let server = settings.serverName;
-  let dated = false;
+  let date = currentHttpDate(exchange.respondedAt);
+  let size = OWN_LINES + server.length + exchange.reason.length;
+  for (let i = 0; i < items.length; i += 3) {
+    size += items[i].length + items[i + 1].length + 4;
+    if (items[i] === 'date') date = '';
+    else if (items[i] === 'server' && settings.preserveServerName) server = '';
+  }
+  const out = size <= OUTBOX_SIZE ? outbox.buffer : Buffer.allocUnsafe(size);
+  const start = out === outbox.buffer ? outbox.reserve(transport, size) : 0;
+  const lines = openingLines(status, exchange.reason, date, server, persistence);
+  out.set(lines, start);
+  let at = start + lines.length;
+  if (chunked) at = writeField(out, at, 'transfer-encoding', 'chunked');
+  else if (contentLength !== -1 && allowsContent(status)) at = writeField(out, at, 'Content-Length', `${contentLength}`);
   for (let i = 0; i < items.length; i += 3) {
     const name = items[i];
-    if (name === 'content-length' || (isConnectionField(name) && (status !== 101 || name !== 'upgrade'))) continue;
-    if (name === 'server') {
-      if (server !== '' && !settings.preserveServerName) continue;
-      server = '';
-    } else if (name === 'date') {
-      dated = true;
-    }
-    lines += `${items[i + 2]}: ${items[i + 1]}\r\n`;
+    const ours = name === 'content-length' || (name === 'server' && server !== '') || (isConnectionField(name) && (status !== 101 || name !== 'upgrade'));
+    if (!ours) at = writeField(out, at, items[i + 2], items[i + 1]);
   }
-  let head = reason === '' || claimsGoingAway(status, reason) ? statusLine(status) : `HTTP/1.1 ${status} ${reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ' ')}\r\n`;
-  if (!dated) head += `Date: ${currentHttpDate(exchange.respondedAt)}\r\n`;
-  if (server !== '') head += `Server: ${server}\r\n`;
-  return `${head}${framing}${lines}\r\n`;
+  out[at++] = 0x0d;
+  out[at++] = 0x0a;
+  if (skip > 0) out.copyWithin(start, start + skip, at);
+  if (out === outbox.buffer) outbox.length = at - skip;
+  else outbox.write(transport, out.subarray(0, at - skip));
+}
+
+/** The status line and our own fields change once a second, so the last bytes for each status are kept. */
+function openingLines(status: number, reason: string, date: string, server: string, persistence: Persistence): Buffer {
+  const last = openings[status];
+  if (last !== null && last.date === date && last.persistence === persistence && last.reason === reason && last.server === server) return last.bytes;
+  const first = reason === '' || claimsGoingAway(status, reason) ? statusLine(status) : `HTTP/1.1 ${status} ${reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ' ')}\r\n`;
+  const bytes = Buffer.from(`${first}${date && `Date: ${date}\r\n`}${server && `Server: ${server}\r\n`}Connection: ${persistence}\r\n`, 'latin1');
+  openings[status] = { reason, date, server, persistence, bytes };
+  return bytes;
+}
+
+function writeField(out: Buffer, offset: number, name: string, value: string): number {
+  let at = writeOctets(out, offset, name);
+  out[at++] = 0x3a;
+  out[at++] = 0x20;
+  at = writeOctets(out, at, value);
+  out[at++] = 0x0d;
+  out[at++] = 0x0a;
+  return at;
 }
 
 /** The whole response to a head that could not be understood. */

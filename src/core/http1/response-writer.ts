@@ -37,8 +37,8 @@ export class ResponseWriter implements BodySink, TimerOwner {
     return this.stall.due !== 0;
   }
 
-  start(exchange: Exchange, head: string, body: Body | null, chunked: boolean): void {
-    outbox.writeOctets(this.transport, head);
+  /** The head is in the outbox. */
+  start(exchange: Exchange, body: Body | null, chunked: boolean): void {
     if (body === null) return this.owner.onResponseWritten();
     if (isBuffer(body) && body.length <= PIECE) {
       outbox.write(this.transport, body);

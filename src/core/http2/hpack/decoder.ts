@@ -2,7 +2,7 @@
 import { findName } from '../../http/field-names.js';
 import { TOKEN_BYTES } from '../../http/fields.js';
 import { MAX_HEAD_SIZE } from '../../http/limits.js';
-import { readOctets } from '../../http/octets.js';
+import { internOctets, readOctets } from '../../http/octets.js';
 import { COMPRESSION_ERROR, Http2Error } from '../errors.js';
 import { decodeHuffman } from './huffman.js';
 import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
@@ -77,8 +77,8 @@ export class HpackDecoder {
     const index = this.readInteger(buffer, end, indexed ? 0x3f : 0x0f);
     const named = index === 0 ? null : this.lookUp(index);
     this.faults = named === null ? 0 : named.faults & BAD_NAME;
-    const name = named === null ? this.readString(buffer, end, true) : named.name;
-    const value = this.readString(buffer, end, false);
+    const name = named === null ? this.readString(buffer, end, null) : named.name;
+    const value = this.readString(buffer, end, name);
     const entry = { name, value, faults: this.faults };
     if (indexed) {
       this.table.push(entry);
@@ -88,7 +88,8 @@ export class HpackDecoder {
     return entry;
   }
 
-  private readString(buffer: Buffer, end: number, isName: boolean): string {
+  /** Reads the value of `name`, or with null a name. */
+  private readString(buffer: Buffer, end: number, name: string | null): string {
     const coded = buffer[this.at] >= 0x80;
     const length = this.readInteger(buffer, end, 0x7f);
     let start = this.at;
@@ -100,8 +101,9 @@ export class HpackDecoder {
       if (stop === -1) refuse('a bad Huffman code');
     }
     const bytes = coded ? scratch : buffer;
-    if (!isName) {
+    if (name !== null) {
       if (!isValidValue(bytes, start, stop)) this.faults |= BAD_VALUE;
+      if (name === ':path' || name === ':authority') return internOctets(bytes, start, stop);
     } else if (!isValidName(bytes, start, stop)) {
       this.faults |= BAD_NAME;
     } else {
