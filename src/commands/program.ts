@@ -5,6 +5,7 @@ import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
 import type { CheckFlags } from './check-config.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import type { AddFlags, PasswordFlags } from './htpasswd.js';
+import type { TailFlags } from './log-tail.js';
 import type { ServeFlags } from './serve.js';
 
 /** A command line, and what it does. */
@@ -48,6 +49,7 @@ export function createProgram(): Command {
   ]);
 
   declareCheckConfig(program);
+  declareLogTail(program);
   declareHtpasswd(program);
   return program;
 }
@@ -82,6 +84,31 @@ function declareCheckConfig(program: Command): void {
     ['h2o check-config /etc/h2o/h2o.conf', 'check a configuration as serve would load it'],
     ['h2o check-config --no-files --strict --format github h2o.conf', 'check it in CI'],
     ['h2o check-config --explain https://example.com/admin/', 'show what a request would meet'],
+  ]);
+}
+
+function declareLogTail(program: Command): void {
+  const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+  const tail = subcommand(program, 'log-tail', 'follow, filter and sum up access logs')
+    .argument('[FILE...]', 'the logs, plain or gzip; - is standard input')
+    .option('-c, --conf <FILE>', "take the logs' paths and formats from a configuration")
+    .option('--format <FORMAT>', 'the % format of the lines; combined, common and JSON lines need none')
+    .addOption(new Option('--escape <KIND>', 'the escapes of --format; json if that begins with {').choices(['apache', 'json']))
+    .option('-n, --lines <N>', 'start N lines before the end (default: 10; all with --no-follow or --since)')
+    .option('--no-follow', 'read what is there, and exit')
+    .option('--status <LIST>', 'only these statuses or classes, such as 5xx,404', collect)
+    .option('--method <LIST>', 'only these methods', collect)
+    .option('--path <REGEX>', 'only paths that match, without their query', collect)
+    .option('--addr <CIDR>', 'only clients in these blocks, such as 10.0.0.0/8,::1', collect)
+    .option('--since <WHEN>', 'only requests since a time ago, such as 10m, or since a date and time')
+    .option('--slower-than <DURATION>', 'only requests that took longer, such as 200ms')
+    .option('--json', 'print one JSON object a line')
+    .option('--stats', 'show rate, statuses, latency, top paths and top clients in place of lines')
+    .action(async (files: string[], flags: TailFlags) => (await import('./log-tail.js')).logTail(files, { conf: program.opts().conf, ...flags }));
+  withExamples(tail, [
+    ['h2o log-tail -c /etc/h2o/h2o.conf', "follow a configuration's logs"],
+    ['h2o log-tail access.log --status 5xx,404 --since 10m', 'show recent errors, and then new ones'],
+    ['h2o log-tail --no-follow --stats access.log access.log.1.gz', 'sum up two files'],
   ]);
 }
 

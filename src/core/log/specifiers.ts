@@ -58,7 +58,7 @@ export function plainSpecifier(letter: string, original: boolean): Specifier | u
 export function namedSpecifier(letter: string, argument: string, original: boolean): Specifier | undefined {
   const name = argument.toLowerCase();
   switch (letter) {
-    case 'i': return isToken(name) ? field(name, 'text', requestHeader(name)) : undefined;
+    case 'i': return isToken(name) ? field(isTaken(name) ? `request.${name}` : name, 'text', requestHeader(name)) : undefined;
     case 'o':
       if (!isToken(name)) return undefined;
       if (!original) return field(`response.${name}`, 'text', responseHeader(name));
@@ -73,6 +73,11 @@ export function namedSpecifier(letter: string, argument: string, original: boole
 
 function field(name: string, kind: Kind, read: Specifier['read']): Specifier {
   return { name, kind, read };
+}
+
+/** A client's header must not pass for a field of ours. */
+function isTaken(name: string): boolean {
+  return name === 'file' || EXTENSIONS.has(name) || [...PLAIN.values(), remotePort, originalStatus].some((specifier) => specifier.name === name);
 }
 
 function time(layout: string): Specifier {

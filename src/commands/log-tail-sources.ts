@@ -1,0 +1,96 @@
+// Which logs log-tail reads, and in what format.
+import { existsSync, realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { formatDiagnostic } from '../core/config/diagnostics.js';
+import type { AccessLogOptions } from '../core/log/access-log.js';
+import { type Escape, type Format, FormatError, parseFormat } from '../core/log/format.js';
+import { FormatParser } from '../core/log/read/format-parser.js';
+import { firstOf, recogniser } from '../core/log/read/parsers.js';
+import type { LineParser } from '../core/log/read/record.js';
+import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import type { Filter } from './log-tail-filters.js';
+
+export interface SourceFlags {
+  conf?: string;
+  format?: string;
+  escape?: Escape;
+  json?: boolean;
+  stats?: boolean;
+}
+
+export interface Source {
+  /** `-` is standard input. */
+  path: string;
+  parser: LineParser;
+}
+
+type Spelling = Pick<AccessLogOptions, 'format' | 'escape'>;
+
+const LOCAL_CONFIG = 'h2o.conf';
+
+export async function chooseSources(files: string[], flags: SourceFlags, filters: Filter[]): Promise<Source[]> {
+  const { format, escape } = flags;
+  if (escape !== undefined && format === undefined) throw new Exit(EXIT_USAGE, '--escape goes with --format');
+  const conf = flags.conf ?? (files.length === 0 && process.stdin.isTTY ? findLocalConfig() : undefined);
+  const logs = conf === undefined ? [] : await logsOf(conf);
+  const paths = [...new Set(files.length > 0 ? files : conf === undefined ? ['-'] : filesOf(logs, conf))];
+  const wantsOthers = flags.json === true && !flags.stats;
+  return paths.map((path) => {
+    const spellings = format === undefined ? spellingsFor(path, logs) : [{ format, escape: escape ?? (/^\s*\{/.test(format) ? 'json' : 'apache') } as const];
+    if (spellings.length === 0) return { path, parser: recogniser(wantsOthers) };
+    // The more specifiers a format has, the less likely it is to fit another's lines.
+    const parsers = spellings.map((spelling) => ({ ...spelling, parsed: readableFormat(spelling.format) }))
+      .sort((a, b) => b.parsed.fields.length - a.parsed.fields.length)
+      .map((spelling) => new FormatParser(spelling.parsed, spelling.escape, wantsOthers));
+    const useless = filters.find(({ field }) => !parsers.some((parser) => parser.gives(field)));
+    if (useless !== undefined && paths.length === 1) throw new Exit(EXIT_USAGE, `${useless.flag} needs ${useless.specifier} in the log's format`);
+    return { path, parser: firstOf(parsers) };
+  });
+}
+
+function findLocalConfig(): string {
+  if (existsSync(LOCAL_CONFIG)) return LOCAL_CONFIG;
+  throw new Exit(EXIT_USAGE, 'name a log file, or a configuration with -c FILE');
+}
+
+/** Certificates and users are not looked at: whoever reads the logs may not be allowed to. */
+async function logsOf(conf: string): Promise<AccessLogOptions[]> {
+  const { plan, diagnostics } = await (await import('../core/config/load.js')).loadConfig(conf, { checkFiles: false });
+  if (plan === null) {
+    for (const diagnostic of diagnostics) if (diagnostic.severity === 'error') process.stderr.write(`${formatDiagnostic(diagnostic)}\n`);
+    throw new Exit(EXIT_BAD_CONFIG);
+  }
+  const logs = plan.steps.filter(({ name }) => name === 'access-log').map(({ options }) => options as AccessLogOptions);
+  if (logs.length === 0) throw new Exit(EXIT_FAILURE, `${conf} has no access-log`);
+  return logs;
+}
+
+function filesOf(logs: AccessLogOptions[], conf: string): string[] {
+  const files = logs.map(({ target }) => target).filter((target) => !/^(\||\/dev\/(?!shm\/)|\/proc\/)/.test(target));
+  if (files.length > 0) return files;
+  throw new Exit(EXIT_FAILURE, `no access-log in ${conf} goes to a file; name the file that the lines end up in, or "-" for standard input`);
+}
+
+/** The formats of the log with this path, or of the one that it was rotated from. Failing that, all of them. */
+function spellingsFor(path: string, logs: AccessLogOptions[]): Spelling[] {
+  const real = realPath(path);
+  const same = logs.filter(({ target }) => realPath(target) === real);
+  const rotated = logs.filter(({ target }) => real.startsWith(realPath(target)));
+  const chosen = [same, rotated].find((found) => found.length > 0) ?? logs;
+  return [...new Map(chosen.map(({ format, escape }) => [`${escape} ${format}`, { format, escape }])).values()];
+}
+
+function realPath(path: string): string {
+  return existsSync(path) ? realpathSync(path) : resolve(path);
+}
+
+function readableFormat(format: string): Format {
+  if (/\n/.test(format.trimEnd())) throw new Exit(EXIT_USAGE, 'a format that spreads a request over several lines cannot be read');
+  try {
+    const parsed = parseFormat(format);
+    if (parsed.fields.length > 0) return parsed;
+  } catch (error) {
+    throw error instanceof FormatError ? new Exit(EXIT_USAGE, error.message) : error;
+  }
+  throw new Exit(EXIT_USAGE, `the format ${JSON.stringify(format)} has no % specifier; combined, common and JSON lines need no --format`);
+}

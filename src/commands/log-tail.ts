@@ -1,0 +1,152 @@
+import { addAbortSignal } from 'node:stream';
+import { setFlagsFromString } from 'node:v8';
+import { codeOf, messageOf } from '../core/errors.js';
+import { type LineConsumer, MAX_LINE } from '../core/log/read/lines.js';
+import { LogFile } from '../core/log/read/log-file.js';
+import { readStream } from '../core/log/read/read-stream.js';
+import { decodeText } from '../core/log/read/record.js';
+import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import { type Filter, type FilterFlags, makeFilters } from './log-tail-filters.js';
+import { type Source, type SourceFlags, chooseSources } from './log-tail-sources.js';
+import { visible } from './log-tail-text.js';
+import { type View, lineView, printNotice, statsView } from './log-tail-views.js';
+
+export interface TailFlags extends FilterFlags, SourceFlags {
+  lines?: string;
+  follow: boolean;
+}
+
+const DEFAULT_LINES = 10;
+const MAX_LINES = 10_000_000;
+const MAX_SAMPLE = 120;
+/** While following, the least time between two reports of skipped lines, in milliseconds. */
+const REPORT_INTERVAL = 1000;
+
+export async function logTail(files: string[], flags: TailFlags): Promise<void> {
+  // Clients choose what is in a log. With this, V8 moves to a linear-time engine when a pattern backtracks too much.
+  setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks');
+  const asked = flags.lines === undefined ? null : parseCount(flags.lines);
+  const filters = makeFilters(flags);
+  const sources = await chooseSources(files, flags, filters);
+  const tally = new Tally(filters);
+  const signal = watchForEnd();
+  const view = flags.stats ? await statsView(flags.json === true, flags.follow, () => tally.unparsed) : lineView(flags.json === true);
+  const failures: string[] = [];
+  const attempt = (path: string, work: Promise<unknown>): Promise<unknown> => work.catch((error: unknown) => {
+    if (signal.aborted) return;
+    failures.push(visible(`cannot read ${nameOf(path)}: ${explain(error)}`));
+    if (flags.follow && sources.length > 1) view.notice(failures[failures.length - 1]);
+  });
+
+  const reports = flags.follow ? setInterval(() => tally.news().forEach(view.notice), REPORT_INTERVAL) : undefined;
+  const running: (() => Promise<unknown>)[] = [];
+  for (const source of sources) {
+    const { path } = source;
+    const consumer = consumerFor(source, sources.length > 1, filters, tally, view);
+    if (signal.aborted) break;
+    if (path === '-') {
+      const read = (): Promise<unknown> => attempt(path, readStream(addAbortSignal(signal, process.stdin), asked, consumer));
+      if (flags.follow) running.push(read);
+      else await read();
+    } else {
+      const file = new LogFile(path, consumer, signal);
+      const last = asked ?? (flags.follow && flags.since === undefined ? DEFAULT_LINES : null);
+      if (await attempt(path, file.read(last, flags.follow, asked))) running.push(() => attempt(path, file.follow()));
+    }
+  }
+  await Promise.all(running.map((run) => run()));
+  clearInterval(reports);
+
+  if (failures.length < sources.length || tally.parsed > 0 || flags.follow) view.end();
+  for (const message of [...tally.summary(), ...failures]) printNotice(message);
+  if (failures.length > 0 || (!signal.aborted && tally.isAllSkipped())) throw new Exit(EXIT_FAILURE);
+}
+
+/** Counts the lines that are skipped for another reason than a filter's verdict. */
+class Tally {
+  parsed = 0;
+  unparsed = 0;
+  /** For each filter, the records that lack its field. */
+  readonly lacking: number[];
+  private sample = '';
+  private told: string[] = [];
+
+  constructor(private readonly filters: Filter[]) {
+    this.lacking = filters.map(() => 0);
+  }
+
+  refuse(path: string, octets: string, whole: boolean): void {
+    if (this.unparsed++ > 0) return;
+    const text = visible(decodeText(octets).slice(0, MAX_SAMPLE)) + (octets.length > MAX_SAMPLE ? '...' : '');
+    this.sample = `the first, in ${visible(nameOf(path))}${whole ? '' : `, is over ${MAX_LINE / 2 ** 20} MiB`}: ${text}`;
+  }
+
+  summary(): string[] {
+    const lines = (count: number): string => (count === 1 ? '1 line' : `${count} lines`);
+    const advice = this.parsed === 0 ? ' (give the format with -c or --format)' : '';
+    return [
+      ...(this.unparsed > 0 ? [`${lines(this.unparsed)} could not be parsed${advice}; ${this.sample}`] : []),
+      ...this.filters.flatMap(({ flag, field, specifier }, index) =>
+        (this.lacking[index] > 0 ? [`${flag} left out ${lines(this.lacking[index])} with no ${field}, which is ${specifier} in a format`] : [])),
+    ];
+  }
+
+  /** What has changed in the summary since this was last asked. */
+  news(): string[] {
+    const { told } = this;
+    this.told = this.summary();
+    return this.told.filter((message) => !told.includes(message));
+  }
+
+  isAllSkipped(): boolean {
+    return this.parsed === 0 ? this.unparsed > 0 : this.lacking.includes(this.parsed);
+  }
+}
+
+function consumerFor({ path, parser }: Source, labelled: boolean, filters: Filter[], tally: Tally, view: View): LineConsumer {
+  const label = labelled ? path : null;
+  return {
+    line(octets, whole): void {
+      const record = whole ? parser.parse(octets) : null;
+      if (record === null) return tally.refuse(path, octets, whole);
+      tally.parsed++;
+      let wanted = true;
+      for (let i = 0; i < filters.length; i++) {
+        const lacks = record[filters[i].field] === null;
+        if (lacks) tally.lacking[i]++;
+        wanted &&= !lacks && filters[i].test(record);
+      }
+      if (wanted) view.add(record, label);
+    },
+    notice: (message) => view.notice(visible(`${nameOf(path)}: ${message}`)),
+    settle: () => view.settle(),
+  };
+}
+
+/** A signal ends it with its summary. A reader that has gone, as `head` does, ends it at once and quietly. */
+function watchForEnd(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM'] as const) process.once(name, () => controller.abort());
+  process.stderr.on('error', () => {});
+  process.stdout.on('error', (error) => {
+    if (codeOf(error) !== 'EPIPE') printNotice(`cannot write: ${error.message}`);
+    process.exit(codeOf(error) === 'EPIPE' ? 0 : EXIT_FAILURE);
+  });
+  return controller.signal;
+}
+
+function parseCount(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= MAX_LINES) return Number(text);
+  throw new Exit(EXIT_USAGE, `-n takes a number of lines from 0 to ${MAX_LINES}, but got ${JSON.stringify(text)}`);
+}
+
+function nameOf(path: string): string {
+  return path === '-' ? 'standard input' : path;
+}
+
+function explain(error: unknown): string {
+  const code = codeOf(error);
+  if (code === 'ENOENT') return 'it does not exist';
+  if (code === 'EACCES') return 'permission denied';
+  return code.startsWith('Z_') ? `its gzip data is damaged or cut off (${messageOf(error)})` : messageOf(error);
+}
