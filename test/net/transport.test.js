@@ -8,12 +8,10 @@ import test from 'ava';
 import { bindSocket } from '../../dist/core/net/bind.js';
 import { network } from '../../dist/core/net/network.js';
 import { nodeNetwork } from '../../dist/core/net/node-network.js';
-import { createNodeTerminator } from '../../dist/core/tls/node-terminator.js';
-import { createTerminator } from '../../dist/core/tls/terminator.js';
 import { freePort } from '../support/clients.js';
 import { patternBytes, tempDir } from '../support/files.js';
 import { gate } from '../support/handler.js';
-import { tlsSites } from '../support/tls-sites.js';
+import { fastestTerminator, nodeTerminator } from '../support/tls-sites.js';
 import { until } from '../support/wait.js';
 
 /** A sink that records what it hears. */
@@ -29,12 +27,13 @@ function recorder() {
 }
 
 const accepted = (chosen, makeTerminator, tlsOptions) => async () => {
-  const terminator = await makeTerminator?.(await tlsSites());
+  const terminator = await makeTerminator?.();
   const socket = bindSocket({ host: '127.0.0.1', port: 0 }, { reusePort: false, fastOpen: 0 });
   const [sink, ready] = [recorder(), gate()];
   const acceptor = await (terminator?.network ?? chosen).listen(socket, (plain) => {
     plain.sink = sink;
-    const transport = terminator?.accept(plain, null, () => ready.open(transport)) ?? plain;
+    let transport = plain;
+    terminator?.accept(plain, null, { onHello: (secure) => (transport = secure), onSecure: () => ready.open(transport) });
     if (!terminator) ready.open(transport);
   }, () => {});
   const raw = net.connect({ host: '127.0.0.1', port: socket.port, allowHalfOpen: true });
@@ -57,13 +56,13 @@ const connected = (chosen) => async () => {
 const PAIRS = {
   'fastest, accepted': accepted(network()),
   'fastest, connected': connected(network()),
-  'fastest TLS 1.3': accepted(null, createTerminator),
-  'fastest TLS 1.3 with AES-256': accepted(null, createTerminator, { ciphers: 'TLS_AES_256_GCM_SHA384' }),
-  'fastest TLS 1.3 with ChaCha20': accepted(null, createTerminator, { ciphers: 'TLS_CHACHA20_POLY1305_SHA256' }),
-  'fastest TLS 1.2': accepted(null, createTerminator, { maxVersion: 'TLSv1.2' }),
+  'fastest TLS 1.3': accepted(null, fastestTerminator),
+  'fastest TLS 1.3 with AES-256': accepted(null, fastestTerminator, { ciphers: 'TLS_AES_256_GCM_SHA384' }),
+  'fastest TLS 1.3 with ChaCha20': accepted(null, fastestTerminator, { ciphers: 'TLS_CHACHA20_POLY1305_SHA256' }),
+  'fastest TLS 1.2': accepted(null, fastestTerminator, { maxVersion: 'TLSv1.2' }),
   'Node, accepted': accepted(nodeNetwork),
   'Node, connected': connected(nodeNetwork),
-  'Node TLS': accepted(null, createNodeTerminator),
+  'Node TLS': accepted(null, nodeTerminator),
 };
 
 function contract(title, run) {

@@ -1,12 +1,23 @@
+// The terminators of a TLS listener with default settings, with no server around them.
 import { loadConfig } from '../../dist/core/config/load.js';
+import { Runtime } from '../../dist/core/server/runtime.js';
+import { instantiate } from '../../dist/core/server/service.js';
+import { createTerminator } from '../../dist/core/tls/terminator.js';
 import { makeCertificate } from './certificates.js';
 
-let sites;
+let started;
 
-/** What a TLS listener with default settings gives its terminator. */
-export function tlsSites() {
-  return (sites ??= makeCertificate().then(async ({ ssl }) => {
-    const { plan } = await loadConfig({ listen: { port: 0, ssl }, hosts: { default: { paths: { '/': { 'file.dir': '.' } } } } }, { inProcess: true });
-    return plan.listeners[0].tls;
-  }));
+export const fastestTerminator = () => makeTerminator(undefined);
+export const nodeTerminator = () => makeTerminator(null);
+
+async function makeTerminator(direct) {
+  const { plan, service } = await (started ??= startService());
+  const link = { request: async (message) => service.answer(message), onAsk() {} };
+  return createTerminator(plan.listeners[0].tls, new Runtime(plan, { log() {}, service: () => link }), direct);
+}
+
+async function startService() {
+  const { ssl } = await makeCertificate();
+  const { plan } = await loadConfig({ listen: { port: 0, ssl }, hosts: { default: { paths: { '/': { 'file.dir': '.' } } } } }, { inProcess: true });
+  return { plan, service: await instantiate(plan.services.tls, { log() {}, ask: async () => [], kept: new Map() }) };
 }

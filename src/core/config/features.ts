@@ -13,6 +13,7 @@ import { listening } from '../net/directives.js';
 import { routing } from '../pipeline/directives.js';
 import { requests } from '../server/directives.js';
 import { processes } from '../supervisor/directives.js';
+import { tls } from '../tls/directives.js';
 import { absent } from './absent.js';
 import type { Directive } from './directive.js';
 import type { Feature } from './feature.js';
@@ -30,6 +31,7 @@ export const FEATURES: readonly Feature[] = [
 
   // Gates.
   clientAddresses,
+  tls,
   passwords,
 
   // Handlers.

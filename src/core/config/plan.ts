@@ -68,7 +68,7 @@ export interface ListenerPlan {
   at: Location;
   /** Indexes in `Plan.hosts`. */
   hosts: number[];
-  tls: (TlsSite & { at: Location })[] | null;
+  tls: TlsSite[] | null;
   /** Overrides the engine's setting. */
   goingAway?: boolean;
   sendBuffer?: number;

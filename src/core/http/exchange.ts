@@ -3,6 +3,7 @@
 import type { Endpoint, TlsInfo } from '../net/transport.js';
 import type { Route } from '../pipeline/route.js';
 import type { Router } from '../pipeline/router.js';
+import type { TlsSite } from '../tls/options.js';
 import type { BodyStream } from './body-stream.js';
 import type { Body } from './body.js';
 import { Fields } from './fields.js';
@@ -17,6 +18,8 @@ export interface ConnectionInfo {
   readonly id: number;
   readonly acceptedAt: number;
   readonly scheme: Scheme;
+  /** The `ssl` attribute that the handshake followed. */
+  readonly tlsSite: TlsSite | null;
   remote(): Endpoint;
   local(): Endpoint;
   tls(): TlsInfo | null;

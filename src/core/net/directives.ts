@@ -7,7 +7,8 @@ import type { Scope } from '../config/scope.js';
 import { type Located, type ValueOf, anything, byKind, choice, convert, flag, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
 import { describePlace } from '../config/tree.js';
 import { hostAuthority } from '../pipeline/directives.js';
-import { planTls, sslShape } from '../tls/directives.js';
+import { reviewAcme } from '../tls/acme/directives.js';
+import { SSL_HELP, planTls, sslShape } from '../tls/ssl-attribute.js';
 import { MAX_UNIX_PATH, linux } from './linux.js';
 import { reportClashes } from './listener-clashes.js';
 
@@ -40,7 +41,8 @@ const listen = directive({
   help: 'Accepts connections on a port, on every address unless host is given. With "type: unix", port is the path of a Unix socket, '
     + 'which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an address; SNI then chooses the certificate. '
     + 'The going-away attribute overrides the global directive. '
-    + 'There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is an error alone. initcwnd has no effect.',
+    + 'There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is an error alone. initcwnd has no effect. '
+    + SSL_HELP,
 });
 
 export const listening: Feature = { title: 'Listening', directives: [listen] };
@@ -52,10 +54,10 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
   const written = [global, ...hosts].flatMap((scope) => scope.own(listen)).flatMap((entry) => entry.value);
   const portsOnOneFamily = new Set(written.filter(({ value }) => /^(0\.0\.0\.0|::|\[::\])$/.test(value.host ?? '')).map(({ value }) => value.port.value));
 
-  function add({ value, at }: Located<Listen>, hostIndexes: number[], names: string[]): void {
+  function add({ value, at }: Located<Listen>, hostIndexes: number[], isGlobal: boolean): void {
     // "Every address" is two sockets, of which another host may name just one.
     if (value.host === undefined && value.type !== 'unix' && value.port.value !== '0' && portsOnOneFamily.has(value.port.value)) {
-      return ['0.0.0.0', '::'].forEach((host) => add({ value: { ...value, host }, at }, hostIndexes, names));
+      return ['0.0.0.0', '::'].forEach((host) => add({ value: { ...value, host }, at }, hostIndexes, isGlobal));
     }
     const address = planAddress(value, planner);
     if (address === undefined) return;
@@ -71,17 +73,21 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     listener.sendBuffer ??= value.sndbuf;
     listener.receiveBuffer ??= value.rcvbuf;
     listener.congestionControl ??= planCongestionControl(value, planner);
-    if (value.ssl !== undefined) listener.tls?.push({ names, at: value.ssl.at, options: planTls(value.ssl, planner) });
+    if (value.ssl === undefined) return;
+    const hasOwn = (host: Scope): boolean => host.own(listen).some((entry) => entry.value.some((own) => own.value.port.value === value.port.value && own.value.host === value.host));
+    const served = hostIndexes.filter((index) => !isGlobal || !hasOwn(hosts[index])).map((index) => ({ index, name: hostAuthority(hosts[index]).host }));
+    for (const site of planTls(value.ssl, served, isGlobal, planner)) listener.tls?.push(site);
   }
 
-  for (const each of withoutQuic(global, planner)) add(each, everyHost, []);
+  for (const each of withoutQuic(global, planner)) add(each, everyHost, true);
   hosts.forEach((host, index) => {
     if (global.lacks('listen') && host.lacks('listen')) {
       planner.error(host.at, 'missing-directive', `the host "${host.key}" has no "listen", and there is none at the global level`);
     }
-    for (const each of withoutQuic(host, planner)) add(each, [index], [hostAuthority(host).host]);
+    for (const each of withoutQuic(host, planner)) add(each, [index], false);
   });
   reportClashes([...listeners.values()], planner);
+  reviewAcme(global, [...listeners.values()], planner);
   return [...listeners.values()];
 }
 

@@ -6,7 +6,7 @@ import { Http2Connection } from '../http2/connection.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
 import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
 import { now } from '../net/turn.js';
-import type { TlsTerminator } from '../tls/options.js';
+import type { TlsClient, TlsSite, TlsTerminator } from '../tls/options.js';
 
 /** What the connections of one listener share. */
 export interface Entrance {
@@ -17,11 +17,12 @@ export interface Entrance {
 }
 
 /** It is its transport's sink until an engine takes over. */
-export class Connection implements EngineContext, TransportSink, TimerOwner {
+export class Connection implements EngineContext, TransportSink, TimerOwner, TlsClient {
   readonly acceptedAt: number = now();
   readonly scheme: Scheme;
   readonly settings: EngineSettings;
   readonly application: Application;
+  tlsSite: TlsSite | null = null;
   private engine: Engine | null = null;
   private handshakeTimer: Timer | null = null;
   draining = false;
@@ -38,7 +39,16 @@ export class Connection implements EngineContext, TransportSink, TimerOwner {
     if (terminator === null) return this.speak('');
     this.handshakeTimer = new Timer(this);
     this.handshakeTimer.set(this.settings.handshakeTimeout);
-    this.transport = terminator.accept(this.transport, null, (protocol) => this.speak(protocol));
+    terminator.accept(this.transport, null, this);
+  }
+
+  onHello(transport: Transport, site: TlsSite): void {
+    this.transport = transport;
+    this.tlsSite = site;
+  }
+
+  onSecure(protocol: string): void {
+    this.speak(protocol);
   }
 
   drain(): void {

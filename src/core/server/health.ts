@@ -35,7 +35,7 @@ export function askHealth({ application, settings }: Entrance, scheme: Scheme, a
     };
     const transport = discardingTransport();
     const context: EngineContext = {
-      id: 0, acceptedAt: Date.now(), scheme, settings, application: watched,
+      id: 0, acceptedAt: Date.now(), scheme, tlsSite: null, settings, application: watched,
       remote: transport.remote, local: transport.local, tls: transport.tls, switchToHttp2(): void {}, closed: () => answer(0),
     };
     const head = Buffer.from(`GET ${path} HTTP/1.1\r\nHost: ${authority}\r\nUser-Agent: h2o-hot-deploy\r\nConnection: close\r\n\r\n`);

@@ -110,7 +110,7 @@ export class Instance {
     return {
       application: new Pipeline(new Router(served, listener.tls === null ? 'http' : 'https', nowhere)),
       settings: { ...engine, http1: { ...engine.http1, goingAway: listener.goingAway ?? engine.http1.goingAway } },
-      terminator: listener.tls === null ? null : await (await import('../tls/terminator.js')).createTerminator(listener.tls),
+      terminator: listener.tls === null ? null : await (await import('../tls/terminator.js')).createTerminator(listener.tls, runtime),
       onClosed: (connection) => this.onClosed(connection),
     };
   }

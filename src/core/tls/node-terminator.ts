@@ -1,24 +1,70 @@
-// TLS through Node's own `tls`.
-import { type SecureContext, TLSSocket, createSecureContext } from 'node:tls';
+// TLS through Node's own `tls`. A tls.Server has one context and hides its sockets until they are secure, so this drives a
+// TLSSocket as that server would. The members that Node does not document are all in `Internals` and `HandshakeEvents`.
+import { constants, hkdfSync } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import type { Server } from 'node:net';
+import { type SecureContext, TLSSocket } from 'node:tls';
 import { nodeNetwork } from '../net/node-network.js';
 import { SocketTransport } from '../net/socket-transport.js';
 import type { TlsInfo } from '../net/transport.js';
-import { ALPN_PROTOCOLS, type TlsOptions, type TlsSite, type TlsTerminator, cipherListOf } from './options.js';
-import { SiteContexts } from './site-contexts.js';
+import type { ContextSpec, Opening, TlsBackend } from './backend.js';
+import type { ClientHello } from './client-hello.js';
+import { createNodeContext } from './node-context.js';
+import { ALPN_PROTOCOLS } from './options.js';
+import type { RingKey, TicketRing } from './sessions/ticket-ring.js';
+import { type Supplies, stapleOf } from './supplies.js';
 
-export function createNodeTerminator(sites: TlsSite[]): TlsTerminator {
-  const contexts = new SiteContexts(sites, createNodeContext);
-  const secureContext = contexts.get('');
+interface NodeContext {
+  spec: ContextSpec;
+  secureContext: SecureContext;
+}
+
+interface Internals {
+  context: { setTicketKeys(keys: Buffer): void };
+  socket: { ssl: { verifyError(): Error | null } };
+}
+
+type Answer = (error: null, value: Buffer | null) => void;
+
+/** Stands for the tls.Server that a socket asks for its session and its staple. */
+class HandshakeEvents extends EventEmitter {
+  constructor(readonly _sharedCreds: SecureContext) {
+    super();
+  }
+}
+
+const nodeTicketKeys = new WeakMap<RingKey, Buffer>();
+
+export function createNodeBackend(supplies: Supplies): TlsBackend<NodeContext> {
+  const { tickets, lifetime } = supplies.resumption;
   return {
     network: nodeNetwork,
-    accept(inner, early, ready) {
+    createContext: (spec) => ({
+      spec,
+      secureContext: createNodeContext(spec.options, spec.identities, {
+        ca: spec.clientCa ?? [],
+        ecdhCurve: spec.groups ?? 'auto',
+        sessionIdContext: spec.sessionScope,
+        sessionTimeout: lifetime,
+        secureOptions: tickets ? 0 : constants.SSL_OP_NO_TICKET,
+      }),
+    }),
+    // The garbage collector frees it.
+    freeContext(): void {},
+    start(inner, context, opening, ready) {
+      const { secureContext, spec } = context;
+      const demands = spec.clientCa !== null;
+      const tls13 = opening.hello.offersTls13 && spec.options.maxVersion === 'TLSv1.3';
+      if (tickets) setTicketKey(secureContext, supplies.tickets, opening.hello, tls13);
       const plain = (inner as SocketTransport).detach();
-      if (early !== null) plain.unshift(early);
+      plain.unshift(Buffer.from(opening.input));
       const socket = new TLSSocket(plain, {
         isServer: true,
         secureContext,
+        server: eventsFor(context, opening, supplies, tls13) as unknown as Server,
         ALPNProtocols: ALPN_PROTOCOLS,
-        SNICallback: (name, done) => done(null, contexts.get(name)),
+        requestCert: demands,
+        rejectUnauthorized: demands,
       });
       let info: TlsInfo | null = null;
       const transport = new SocketTransport(socket, () => info);
@@ -26,6 +72,7 @@ export function createNodeTerminator(sites: TlsSite[]): TlsTerminator {
       // Only a tls.Server turns this event into a close. It also reports an attempt to renegotiate.
       socket.on('_tlsError', () => socket.destroy());
       socket.once('secure', () => {
+        if (demands && !hasValidCertificate(socket)) return void socket.destroy();
         socket.disableRenegotiation();
         info = describeSocket(socket);
         ready(socket.alpnProtocol || '');
@@ -35,16 +82,44 @@ export function createNodeTerminator(sites: TlsSite[]): TlsTerminator {
   };
 }
 
-/** Throws OpenSSL's reason if the options cannot be used. */
-export function createNodeContext(options: TlsOptions): SecureContext {
-  return createSecureContext({
-    cert: options.identities.map((identity) => identity.certificate),
-    key: options.identities.map((identity) => identity.key),
-    minVersion: options.minVersion,
-    maxVersion: options.maxVersion,
-    ciphers: [...options.tls13Ciphers, cipherListOf(options)].join(':'),
-    honorCipherOrder: options.serverChoosesCipher,
-  });
+function eventsFor({ secureContext, spec }: NodeContext, { session }: Opening, supplies: Supplies, tls13: boolean): HandshakeEvents {
+  const events = new HandshakeEvents(secureContext);
+  // Node asks before OpenSSL has chosen among several certificates.
+  const staple = spec.identities.length === 1 ? stapleOf(spec.identities[0]) : null;
+  if (staple !== null) events.on('OCSPRequest', (_leaf: Buffer, _issuer: Buffer, answer: Answer) => answer(null, staple));
+  if (supplies.resumption.cache && !tls13) {
+    events.on('resumeSession', (_id: Buffer, answer: Answer) => answer(null, session));
+    events.on('newSession', (id: Buffer, made: Buffer, done: () => void) => {
+      supplies.saveSession(id, made);
+      done();
+    });
+  }
+  return events;
+}
+
+/** A context holds one key. It is lent the one that the hello names until that has been read, which is in the next tick. */
+function setTicketKey(secureContext: SecureContext, ring: TicketRing, hello: ClientHello, tls13: boolean): void {
+  const context = secureContext.context as Internals['context'];
+  const current = ring.current();
+  const named = ring.find(tls13 ? hello.pskKeyName : hello.ticketKeyName) ?? current;
+  context.setTicketKeys(inNodeForm(named));
+  if (named !== current) setImmediate(() => context.setTicketKeys(inNodeForm(current)));
+}
+
+/** Node takes a name, an HMAC key and an AES key, of 16 bytes each. */
+function inNodeForm(key: RingKey): Buffer {
+  let keys = nodeTicketKeys.get(key);
+  if (keys === undefined) {
+    const derived = hkdfSync('sha256', Buffer.concat([key.cipherKey, key.macKey]), key.name, 'node ticket keys', 32);
+    nodeTicketKeys.set(key, (keys = Buffer.concat([key.name, Buffer.from(derived)])));
+  }
+  return keys;
+}
+
+/** Node lets any certificate through the handshake, and a resumed session through with none. */
+function hasValidCertificate(socket: TLSSocket): boolean {
+  if ((socket as unknown as Internals['socket']).ssl.verifyError()) return false;
+  return Date.parse(socket.getPeerCertificate().valid_to) >= Date.now();
 }
 
 function describeSocket(socket: TLSSocket): TlsInfo {

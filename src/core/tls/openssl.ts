@@ -1,5 +1,6 @@
 // The OpenSSL inside Node, reached directly. Pointers are plain numbers. Null where it cannot be reached.
 import { type Ffi, ffi } from '../net/ffi.js';
+import { canCallOpenSsl } from './direct.js';
 
 export type OpenSsl = ReturnType<typeof bindCalls>;
 
@@ -12,9 +13,21 @@ export function takeError(ssl: OpenSsl, what: string): Error {
   return new Error(`${what}: ${reason}`);
 }
 
+/** Lends `use` a BIO that reads `pem`. */
+export function withPem<T>(ssl: OpenSsl, pem: string, use: (bio: number) => T): T {
+  const bio = ssl.BIO_new(ssl.BIO_s_mem());
+  const bytes = Buffer.from(pem);
+  try {
+    ssl.BIO_write(bio, bytes, bytes.length);
+    return use(bio);
+  } finally {
+    ssl.BIO_free(bio);
+  }
+}
+
 function load(): OpenSsl | null {
   try {
-    return ffi === null || !process.versions.openssl.startsWith('3.') ? null : bindCalls(ffi);
+    return ffi !== null && canCallOpenSsl ? bindCalls(ffi) : null;
   } catch {
     return null;
   }
@@ -29,6 +42,8 @@ function bindCalls({ bind, callback, addressOf }: Ffi) {
     callback,
     addressOf,
     memcpy: number('ptr memcpy(void *, ptr, size_t)'),
+    copyIn: number('ptr memcpy(ptr, void *, size_t)'),
+    CRYPTO_memdup: number('ptr CRYPTO_memdup(void *, size_t, const char *, int)'),
     ERR_peek_error: number('unsigned long ERR_peek_error()'),
     ERR_clear_error: number('void ERR_clear_error()'),
     ERR_reason_error_string: text('ERR_reason_error_string(unsigned long)'),
@@ -41,6 +56,12 @@ function bindCalls({ bind, callback, addressOf }: Ffi) {
     BIO_ctrl: number('long BIO_ctrl(ptr, int, long, ptr)'),
     PEM_read_bio_X509: number('ptr PEM_read_bio_X509(ptr, ptr, ptr, const char *)'),
     PEM_read_bio_PrivateKey: number('ptr PEM_read_bio_PrivateKey(ptr, ptr, ptr, const char *)'),
+    PEM_read_bio_Parameters: number('ptr PEM_read_bio_Parameters(ptr, ptr)'),
+    EVP_CIPHER_fetch: number('ptr EVP_CIPHER_fetch(ptr, const char *, ptr)'),
+    EVP_MD_fetch: number('ptr EVP_MD_fetch(ptr, const char *, ptr)'),
+    EVP_CipherInit_ex: number('int EVP_CipherInit_ex(ptr, ptr, ptr, void *, ptr, int)'),
+    HMAC_Init_ex: number('int HMAC_Init_ex(ptr, void *, int, ptr, ptr)'),
+    X509_STORE_add_cert: number('int X509_STORE_add_cert(ptr, ptr)'),
     X509_free: number('void X509_free(ptr)'),
     EVP_PKEY_free: number('void EVP_PKEY_free(ptr)'),
     TLS_server_method: number('ptr TLS_server_method()'),
@@ -55,12 +76,29 @@ function bindCalls({ bind, callback, addressOf }: Ffi) {
     SSL_CTX_use_certificate: number('int SSL_CTX_use_certificate(ptr, ptr)'),
     SSL_CTX_use_PrivateKey: number('int SSL_CTX_use_PrivateKey(ptr, ptr)'),
     SSL_CTX_set_alpn_select_cb: number('void SSL_CTX_set_alpn_select_cb(ptr, ptr, ptr)'),
+    SSL_CTX_ctrl_text: number('long SSL_CTX_ctrl(ptr, int, long, const char *)'),
+    SSL_CTX_set_ex_data: number('int SSL_CTX_set_ex_data(ptr, int, ptr)'),
+    SSL_CTX_get_ex_data: number('ptr SSL_CTX_get_ex_data(ptr, int)'),
+    SSL_CTX_set_session_id_context: number('int SSL_CTX_set_session_id_context(ptr, const char *, uint32_t)'),
+    SSL_CTX_set_timeout: number('long SSL_CTX_set_timeout(ptr, long)'),
+    SSL_CTX_sess_set_get_cb: number('void SSL_CTX_sess_set_get_cb(ptr, ptr)'),
+    SSL_CTX_sess_set_new_cb: number('void SSL_CTX_sess_set_new_cb(ptr, ptr)'),
+    SSL_CTX_set0_tmp_dh_pkey: number('int SSL_CTX_set0_tmp_dh_pkey(ptr, ptr)'),
+    SSL_CTX_set_verify: number('void SSL_CTX_set_verify(ptr, int, ptr)'),
+    SSL_CTX_get_cert_store: number('ptr SSL_CTX_get_cert_store(ptr)'),
+    SSL_CTX_add_client_CA: number('int SSL_CTX_add_client_CA(ptr, ptr)'),
+    d2i_SSL_SESSION: number('ptr d2i_SSL_SESSION(ptr, void *, long)'),
+    i2d_SSL_SESSION: number('int i2d_SSL_SESSION(ptr, void *)'),
     SSL_select_next_proto: number('int SSL_select_next_proto(ptr, ptr, ptr, uint32_t, ptr, uint32_t)'),
     SSL_new: number('ptr SSL_new(ptr)'),
     SSL_free: number('void SSL_free(ptr)'),
     SSL_set_bio: number('void SSL_set_bio(ptr, ptr, ptr)'),
     SSL_set_accept_state: number('void SSL_set_accept_state(ptr)'),
-    SSL_set_SSL_CTX: number('ptr SSL_set_SSL_CTX(ptr, ptr)'),
+    SSL_get_SSL_CTX: number('ptr SSL_get_SSL_CTX(ptr)'),
+    SSL_get_certificate: number('ptr SSL_get_certificate(ptr)'),
+    SSL_get_verify_mode: number('int SSL_get_verify_mode(ptr)'),
+    SSL_version: number('int SSL_version(ptr)'),
+    SSL_ctrl: number('long SSL_ctrl(ptr, int, long, ptr)'),
     SSL_read: number('int SSL_read(ptr, ptr, int)'),
     SSL_write: number('int SSL_write(ptr, void *, int)'),
     SSL_want: number('int SSL_want(ptr)'),

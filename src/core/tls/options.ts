@@ -1,41 +1,61 @@
-// What a TLS listener is given. It holds the keys themselves, so only the master needs to read their files.
+// What a TLS listener is given. Keys are not here: the master's service supplies each with its chain, and replaces them.
+import type { Location } from '../config/tree.js';
 import type { Network, Transport } from '../net/transport.js';
 
 export type TlsVersion = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
 
 export interface TlsIdentity {
+  /** An index in the service's sources. */
+  id: number;
   certificateFile: string;
   keyFile: string;
-  /** PEM: the leaf, then its chain. */
+  /** The leaf as it was when the configuration was loaded, in PEM. */
   certificate: string;
-  key: string;
 }
 
 export interface TlsOptions {
   identities: TlsIdentity[];
+  /** The id of the identity that ACME supplies in their place. */
+  acmeIdentity: number | null;
   minVersion: TlsVersion;
   maxVersion: TlsVersion;
   /** An OpenSSL cipher list, for TLS 1.2 and older. */
   ciphers: string;
   tls13Ciphers: string[];
+  /** An OpenSSL group list; null for its default. */
+  tls13Groups: string | null;
   serverChoosesCipher: boolean;
+  /** PEM. */
+  dhParameters: string | null;
+  clientCaFile: string | null;
 }
 
 /** The options for the hosts that SNI names. A listener's first entry also serves every other name. */
 export interface TlsSite {
+  /** Empty for a `listen` at the global level. */
   names: string[];
+  /** The index in `Plan.hosts` of the host that it was written for; null for all of the listener's hosts. */
+  host: number | null;
+  at: Location;
   options: TlsOptions;
+}
+
+/** A connection, as its handshake sees it. */
+export interface TlsClient {
+  /** The client's hello has chosen `site`. From now on `transport` stands for the connection, and has its sink. */
+  onHello(transport: Transport, site: TlsSite): void;
+  /** Is given the ALPN protocol, or '', before any data is delivered. */
+  onSecure(protocol: string): void;
 }
 
 export interface TlsTerminator {
   /** The network whose transports `accept` can take. */
   readonly network: Network;
-  /**
-   * Starts a handshake over `inner`, whose sink moves to the transport that is returned. `early` is input
-   * that was already read. `ready` is given the ALPN protocol, or '', before any data is delivered.
-   */
-  accept(inner: Transport, early: Buffer | null, ready: (protocol: string) => void): Transport;
+  /** Starts a handshake over `inner`. `early` is input that was already read. */
+  accept(inner: Transport, early: Buffer | null, client: TlsClient): void;
 }
+
+export const TLS_SERVICE = 'tls';
 
 export const ALPN_PROTOCOLS = ['h2', 'http/1.1', 'http/1.0'];
 

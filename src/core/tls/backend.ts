@@ -1,0 +1,34 @@
+// What differs between TLS by direct calls to OpenSSL, and TLS through Node.
+import type { Network, Transport } from '../net/transport.js';
+import type { ClientHello } from './client-hello.js';
+import type { TlsOptions } from './options.js';
+import type { Identity } from './supplies.js';
+
+export interface ContextSpec {
+  options: TlsOptions;
+  /** Of two with one kind of key, the first is used. */
+  identities: Identity[];
+  /** PEM. With it, a client must show a certificate. */
+  clientCa: string | null;
+  groups: string | null;
+  /** 32 characters. A session resumes only where this is the same. */
+  sessionScope: string;
+}
+
+export interface Opening {
+  /** All that the client has sent. It is lent. */
+  input: Buffer;
+  hello: ClientHello;
+  /** The cached session that the hello names, as DER. */
+  session: Buffer | null;
+}
+
+export interface TlsBackend<Context> {
+  readonly network: Network;
+  /** Throws OpenSSL's reason if it cannot. */
+  createContext(spec: ContextSpec): Context;
+  /** Connections that use it go on. */
+  freeContext(context: Context): void;
+  /** The sink of `inner` moves to the transport that is returned. `ready` is called later, with the ALPN protocol. */
+  start(inner: Transport, context: Context, opening: Opening, ready: (protocol: string) => void): Transport;
+}

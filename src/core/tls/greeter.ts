@@ -1,0 +1,98 @@
+// The sink of a TLS connection until its hello has been read, and the context for it chosen.
+import type { Transport, TransportSink } from '../net/transport.js';
+import { fault } from '../net/turn.js';
+import type { TlsBackend } from './backend.js';
+import { type ClientHello, MAX_HELLO, readClientHello } from './client-hello.js';
+import type { TlsClient, TlsSite } from './options.js';
+import { type SiteContexts, usesTls13 } from './site-contexts.js';
+import type { Supplies } from './supplies.js';
+
+export interface Reception<Context> {
+  readonly contexts: SiteContexts<Context>;
+  readonly backend: TlsBackend<Context>;
+  readonly supplies: Supplies;
+}
+
+const NOTHING = Buffer.alloc(0);
+/** A fatal internal_error alert. */
+const NO_CERTIFICATE = Buffer.from([21, 3, 3, 0, 2, 2, 80]);
+
+export class Greeter<Context> implements TransportSink {
+  private readonly sink: TransportSink;
+  private held: Buffer = NOTHING;
+  private length = 0;
+  private state: 'reading' | 'finding-session' | 'done' = 'reading';
+
+  constructor(private readonly reception: Reception<Context>, private readonly inner: Transport, private readonly client: TlsClient) {
+    this.sink = inner.sink;
+    inner.sink = this;
+  }
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    if (this.state === 'done') return;
+    const first = this.length === 0;
+    const input = first ? buffer.subarray(start, end) : this.hold(buffer.subarray(start, end));
+    if (this.state === 'finding-session') {
+      if (this.length > 2 * MAX_HELLO) this.drop();
+      return;
+    }
+    const hello = readClientHello(input);
+    if (hello !== null) {
+      const site = this.reception.contexts.siteFor(hello);
+      if (!this.namesCachedSession(site, hello)) return this.start(site, hello, input, null);
+      this.state = 'finding-session';
+      void this.reception.supplies.findSession(hello.sessionId).then((session) => {
+        if (this.state !== 'done') this.start(site, hello, this.held.subarray(0, this.length), session);
+      });
+    }
+    if (first) this.hold(input);
+  }
+
+  onEnd(): void {
+    this.state = 'done';
+    this.sink.onEnd();
+  }
+
+  onDrain(): void {}
+
+  onClose(error: Error | null): void {
+    this.state = 'done';
+    this.sink.onClose(error);
+  }
+
+  private namesCachedSession(site: TlsSite, hello: ClientHello): boolean {
+    const { cache, tickets } = this.reception.supplies.resumption;
+    return cache && hello.sessionId !== '' && !usesTls13(site, hello) && !(tickets && hello.ticketKeyName !== '');
+  }
+
+  private start(site: TlsSite, hello: ClientHello, input: Buffer, session: Buffer | null): void {
+    const { inner, client, reception: { contexts, backend } } = this;
+    this.state = 'done';
+    try {
+      const context = contexts.contextFor(site, hello);
+      if (context === null) {
+        inner.write(NO_CERTIFICATE, NO_CERTIFICATE.length);
+        return inner.close();
+      }
+      inner.sink = this.sink;
+      client.onHello(backend.start(inner, context, { input, hello, session }, (protocol) => client.onSecure(protocol)), site);
+    } catch (error) {
+      fault(error);
+      this.drop();
+    }
+  }
+
+  private drop(): void {
+    this.state = 'done';
+    this.inner.destroy();
+  }
+
+  /** Gives all that is held. */
+  private hold(input: Buffer): Buffer {
+    const length = this.length + input.length;
+    if (length > this.held.length) this.held = Buffer.concat([this.held.subarray(0, this.length)], 2 * length);
+    this.held.set(input, this.length);
+    this.length = length;
+    return this.held.subarray(0, length);
+  }
+}

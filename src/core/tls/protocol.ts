@@ -1,0 +1,59 @@
+// What the TLS service in the master and its workers say to each other.
+
+export interface KeyPair {
+  /** PEM: the leaf, then its chain. */
+  certificate: string;
+  key: string;
+}
+
+export interface Staple {
+  /** An OCSP response, in base64. */
+  response: string;
+  /** Milliseconds since the epoch. */
+  until: number;
+}
+
+/** One entry of H2O's ticket file. `name` and `key` are hexadecimal, and times are milliseconds since the epoch. */
+export interface TicketKey {
+  name: string;
+  cipher: string;
+  hash: string;
+  /** The cipher's key, then the HMAC's. */
+  key: string;
+  notBefore: number;
+  notAfter: number;
+}
+
+export type Supply =
+  /** It comes without a staple. The key is null where Neverbleed holds it. */
+  | { kind: 'identity'; id: number; certificate: string; key: string | null }
+  | { kind: 'staple'; id: number; staple: Staple | null }
+  | { kind: 'client-ca'; file: string; certificates: string }
+  /** In order of preference. */
+  | { kind: 'ticket-keys'; keys: TicketKey[] };
+
+/** Deliveries are numbered, so that a starting worker can tell which ones its first already covers. */
+export interface Delivery {
+  number: number;
+  supplies: Supply[];
+}
+
+export interface Resumption {
+  tickets: boolean;
+  cache: boolean;
+  /** Seconds. */
+  lifetime: number;
+}
+
+/** The answer to `everything`. */
+export interface FirstDelivery extends Delivery {
+  resumption: Resumption;
+}
+
+export type TlsRequest =
+  | { kind: 'everything' }
+  | { kind: 'started' }
+  /** The id is hexadecimal, and a session is DER in base64. */
+  | { kind: 'find-session'; id: string }
+  | { kind: 'save-session'; id: string; session: string }
+  | { kind: 'challenge'; token: string };

@@ -1,0 +1,104 @@
+// The master's half of TLS. It alone reads keys and talks to CAs, responders and stores; the workers get the results.
+import { messageOf } from '../errors.js';
+import type { Service, ServiceContext } from '../server/service.js';
+import type { AcmeOptions } from './acme/manager.js';
+import { FileWatcher } from './file-watcher.js';
+import { createNodeContext } from './node-context.js';
+import { type OcspOptions, Stapler } from './ocsp/stapler.js';
+import type { TlsOptions } from './options.js';
+import { type PairFiles, checkCertificates, checkPair, digestOf, splitCertificates } from './pem.js';
+import type { FirstDelivery, KeyPair, TlsRequest } from './protocol.js';
+import { Publisher } from './publisher.js';
+import { type SessionOptions, startSessions } from './sessions/sessions.js';
+
+/** `digest` is that of the contents that the configuration's check has passed. `options` are what a new pair must suit. */
+export type IdentitySource = { ocsp: OcspOptions | null } & (({ kind: 'files'; digest: string; options: TlsOptions } & PairFiles) | { kind: 'acme'; name: string });
+
+export interface TlsServiceOptions {
+  sources: IdentitySource[];
+  /** The digest of each `client-ca-file`, by its path. */
+  clientCas: Record<string, string>;
+  sessions: SessionOptions;
+  acme: AcmeOptions | null;
+  ocspUpdaters: number;
+}
+
+type Stop = () => void | Promise<void>;
+
+export default async function startTlsService(options: TlsServiceOptions, context: ServiceContext): Promise<Service> {
+  const stops: Stop[] = [];
+  const close = async (): Promise<void> => void (await Promise.allSettled(stops.splice(0).map(async (stop) => stop())));
+  try {
+    return { answer: await startParts(options, context, stops), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function startParts(options: TlsServiceOptions, context: ServiceContext, stops: Stop[]): Promise<(request: unknown) => unknown> {
+  const { sources } = options;
+  const publisher = new Publisher(context);
+  const watcher = new FileWatcher(context.log);
+  const stapler = new Stapler(options.ocspUpdaters, context, (id, staple) => publisher.publish({ kind: 'staple', id, staple }));
+  stops.push(() => watcher.close(), () => stapler.close());
+
+  const use = (id: number, pair: KeyPair): void => {
+    const source = sources[id];
+    const chain = splitCertificates(pair.certificate);
+    publisher.publish({ kind: 'identity', id, certificate: chain.join(''), key: pair.key });
+    if (source.ocsp !== null) stapler.follow(id, chain, source.kind === 'files' ? source.certificateFile : source.name, source.ocsp);
+  };
+  watchFiles(options, watcher, publisher, use);
+
+  const sessions = await startSessions(options.sessions, context, watcher, (keys) => publisher.publish({ kind: 'ticket-keys', keys }));
+  stops.push(() => sessions.close());
+
+  const names = new Map<string, number[]>();
+  sources.forEach((source, id) => source.kind === 'acme' && names.set(source.name, [...(names.get(source.name) ?? []), id]));
+  const acme = options.acme === null || names.size === 0 ? null : new (await import('./acme/manager.js')).AcmeManager(
+    options.acme, [...names.keys()], context, (name, pair) => names.get(name)?.forEach((id) => use(id, pair)));
+  stops.push(() => acme?.close());
+
+  return (message) => {
+    const request = message as TlsRequest;
+    switch (request.kind) {
+      case 'everything':
+        return { ...publisher.everything(), resumption: options.sessions.resumption } satisfies FirstDelivery;
+      case 'started':
+        stapler.start();
+        return acme?.start();
+      case 'find-session':
+        return sessions.cache?.find(request.id);
+      case 'save-session':
+        return sessions.cache?.save(request.id, request.session);
+      case 'challenge':
+        return acme?.answer(request.token);
+    }
+  };
+}
+
+function watchFiles({ sources, clientCas }: TlsServiceOptions, watcher: FileWatcher, publisher: Publisher, use: (id: number, pair: KeyPair) => void): void {
+  sources.forEach((source, id) => {
+    if (source.kind !== 'files') return;
+    watcher.watch('certificate', [source.certificateFile, source.keyFile], ([certificate, key]) => {
+      if (digestOf(certificate, key) !== source.digest) checkReplacement({ certificate, key }, source, source.options);
+      use(id, { certificate, key });
+    });
+  });
+  for (const [file, digest] of Object.entries(clientCas)) {
+    watcher.watch('client CA file', [file], ([content]) => {
+      if (digestOf(content) !== digest) checkCertificates(content, file);
+      publisher.publish({ kind: 'client-ca', file, certificates: splitCertificates(content).join('') });
+    });
+  }
+}
+
+function checkReplacement(pair: KeyPair, files: PairFiles, options: TlsOptions): void {
+  checkPair(pair, files);
+  try {
+    createNodeContext(options, [pair]);
+  } catch (error) {
+    throw new Error(`${files.certificateFile} cannot be used: ${messageOf(error)}`, { cause: error });
+  }
+}
