@@ -1,8 +1,9 @@
 // The command tree. It also drives the man pages and the completions. A command's code loads only when it runs.
-import { Command, CommanderError, Option } from 'commander';
+import { Argument, Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../core/errors.js';
 import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
 import type { CheckFlags } from './check-config.js';
+import type { Shell } from './completion.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import type { AddFlags, PasswordFlags } from './htpasswd.js';
 import type { TailFlags } from './log-tail.js';
@@ -51,6 +52,7 @@ export function createProgram(): Command {
   declareCheckConfig(program);
   declareLogTail(program);
   declareHtpasswd(program);
+  declareCompletion(program);
   return program;
 }
 
@@ -131,6 +133,17 @@ function declareHtpasswd(program: Command): void {
     ['h2o htpasswd add /etc/h2o/htpasswd admin', 'add a user, asking for the password'],
     ['printenv PASSWORD | h2o htpasswd add users deploy --password-stdin', 'add a user from a script'],
     ['h2o htpasswd list /etc/h2o/htpasswd', 'list the users'],
+  ]);
+}
+
+function declareCompletion(program: Command): void {
+  const completion = subcommand(program, 'completion', "print a shell's completion script")
+    .addArgument(new Argument('<SHELL>', 'the shell').choices(['bash', 'zsh', 'fish']))
+    .action(async (shell: Shell) => void process.stdout.write((await import('./completion.js')).completionScript(program, shell)));
+  withExamples(completion, [
+    ['source <(h2o completion bash)', 'in ~/.bashrc'],
+    ['source <(h2o completion zsh)', 'in ~/.zshrc, after compinit'],
+    ['h2o completion fish > ~/.config/fish/completions/h2o.fish', 'once, for fish'],
   ]);
 }
 

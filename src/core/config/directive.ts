@@ -15,8 +15,8 @@ export interface Directive<T = unknown> {
   readonly repeatable?: boolean;
   /** Who introduced it, if not H2O 2.2.5 or earlier. */
   readonly origin?: 'h2o-later' | 'h2o-ts';
-  /** For the tables, where it does not work: it is accepted with a warning, or is an error. */
-  readonly support?: 'no-effect' | 'refused';
+  /** It gets a warning or an error in place of working, as its help says. */
+  readonly unsupported?: boolean;
   /** Whole sentences, for h2o.conf(5). */
   readonly help: string;
 }

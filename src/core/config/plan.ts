@@ -26,7 +26,7 @@ export interface Marks {
   /** The absolute path of a directory or file that it serves. */
   serves?: string;
   hidesDotfiles?: boolean;
-  /** The absolute path of a file that is created for it at start. */
+  /** A file that is created for it at start. What is not an absolute path, such as a pipe, is not checked. */
   writes?: string;
   /** The absolute paths of the password files that it reads. */
   passwordFiles?: string[];

@@ -49,6 +49,6 @@ export const accessLogs: Feature = {
     targetLists.set(planner, targets);
     if (!targets.includes(options.target)) targets.push(options.target);
     planner.addService(LOG_SERVICE, part<typeof logService>(new URL('./log-service.js', import.meta.url), { targets }));
-    return step<typeof accessLogger>('logger', entry, new URL('./access-log.js', import.meta.url), options);
+    return step<typeof accessLogger>('logger', entry, new URL('./access-log.js', import.meta.url), options, { note: options.target, writes: options.target });
   })),
 };

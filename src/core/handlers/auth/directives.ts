@@ -23,6 +23,7 @@ export const passwords: Feature = {
     if (entry === undefined || entry.value === 'OFF') return [];
     const { file, realm = 'Restricted' } = entry.value;
     planner.readFile(file, 'password');
-    return [step<typeof basicAuth>('gate', entry, new URL('./basic-auth.js', import.meta.url), { file: file.value, realm })];
+    const marks = { note: file.value, checksAccess: true, passwordFiles: [file.value] };
+    return [step<typeof basicAuth>('gate', entry, new URL('./basic-auth.js', import.meta.url), { file: file.value, realm }, marks)];
   },
 };

@@ -1,12 +1,11 @@
 // H2O's proxy directives for what is not here. One that would change an answer is an error; one that only tunes gets a warning.
-import { type Directive, EVERY_LEVEL, GLOBAL, type Level, directive } from '../../config/directive.js';
-import { type Shape, choice, flag, integer, text } from '../../config/shapes.js';
+import { ignored, refused } from '../../config/absent.js';
+import { type Directive, EVERY_LEVEL, GLOBAL } from '../../config/directive.js';
+import { anything, choice, flag, integer, text } from '../../config/shapes.js';
 
 const NO_CONNECT = 'there is no CONNECT proxy';
 const ONLY_HTTP1 = 'backends are spoken to in HTTP/1.1 alone';
 const NO_SPLICE = 'responses are always copied through memory';
-
-const anything: Shape<true> = { expects: 'anything', schema: {}, read: () => true };
 
 export const absentDirectives: readonly Directive[] = [
   refused('proxy.connect', ['path'], anything, NO_CONNECT),
@@ -29,22 +28,3 @@ export const absentDirectives: readonly Directive[] = [
   ignored('proxy.max-spare-pipes', GLOBAL, integer(0), NO_SPLICE, 0),
   ignored('proxy.emit-missing-date-header', GLOBAL, flag, 'RFC 9110 has a proxy add a missing Date', true),
 ];
-
-/** `harmless` is the one value that asks for what happens anyway. */
-function refused<T>(name: string, levels: readonly Level[], shape: Shape<T>, why: string, harmless?: T): Directive<T> {
-  const read: Shape<T>['read'] = (node, reader) => {
-    const value = shape.read(node, reader);
-    return value === undefined || value === harmless ? value : reader.error(node.at, 'unsupported', `"${name}" is not supported: ${why}`);
-  };
-  const help = `An error${harmless === undefined ? '' : ' unless it has its default'}: ${why}.`;
-  return directive({ name, levels, shape: { ...shape, read }, default: harmless, origin: 'h2o-later', help });
-}
-
-function ignored<T>(name: string, levels: readonly Level[], shape: Shape<T>, why: string, harmless?: T): Directive<T> {
-  const read: Shape<T>['read'] = (node, reader) => {
-    const value = shape.read(node, reader);
-    if (value !== undefined && value !== harmless) reader.warn(node.at, 'no-effect', `"${name}" has no effect: ${why}`);
-    return value;
-  };
-  return directive({ name, levels, shape: { ...shape, read }, default: harmless, origin: 'h2o-later', help: `Has no effect, and gets a warning: ${why}.` });
-}

@@ -1,0 +1,36 @@
+// A JSON Schema (draft 7) of h2o.conf, for editors.
+import { EVERY_LEVEL } from '../../dist/core/config/directive.js';
+import { DIRECTIVES } from '../../dist/core/config/features.js';
+import { defaultOf } from './directives.js';
+
+export function configurationSchema() {
+  const directives = [...DIRECTIVES.values()];
+  const scope = (level) => ({
+    type: 'object',
+    properties: Object.fromEntries(directives.filter(({ levels }) => levels.includes(level)).map(({ name }) => [name, { $ref: `#/definitions/directive.${name}` }])),
+    additionalProperties: false,
+  });
+  const describe = (directive) => ({
+    ...directive.shape.schema,
+    description: `${directive.help}${defaultOf(directive)?.replace(/.+/, ' Default: $&.') ?? ''}`,
+  });
+  return allowMerges({
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    title: 'h2o.conf',
+    allOf: [{ $ref: '#/definitions/global' }],
+    definitions: Object.fromEntries([
+      ...EVERY_LEVEL.map((level) => [level, scope(level)]),
+      ...directives.map((directive) => [`directive.${directive.name}`, describe(directive)]),
+    ]),
+  });
+}
+
+/** Any mapping may hold `<<`, which may also bring its required keys. */
+function allowMerges(value) {
+  if (Array.isArray(value)) return value.map(allowMerges);
+  if (typeof value !== 'object' || value === null) return value;
+  const copy = Object.fromEntries(Object.entries(value).map(([key, item]) => [key, allowMerges(item)]));
+  if (copy.type !== 'object') return copy;
+  const { required = [], ...rest } = copy;
+  return { ...rest, patternProperties: { ...rest.patternProperties, '^<<$': {} }, ...(required.length > 0 && { if: { required: ['<<'] }, else: { required } }) };
+}
