@@ -1,6 +1,7 @@
 // The configuration that `h2o serve DIR` stands for.
 import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { fileURLToPath } from 'node:url';
 import { parseUrl } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
 import { toOctets } from '../core/http/octets.js';
@@ -24,8 +25,16 @@ export function quickConfig(directory: string | undefined, flags: QuickFlags): C
   return {
     listen,
     'num-threads': Math.min(availableParallelism(), MAX_WORKERS),
+    'access-log': process.stdout.isTTY ? terminalLog() : undefined,
     'hosts': { default: { paths: { '/': { ...files, ...passOn(flags.proxy) } } } },
   };
+}
+
+/** log-tail shows the lines, in columns and in colour. */
+function terminalLog(): Config {
+  const format = '%h %u %t "%r" %s %b %{duration}x';
+  const words = [process.execPath, fileURLToPath(new URL('../cli.js', import.meta.url)), 'log-tail', '--format', format, '-'];
+  return { path: `| exec ${words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ')}`, format };
 }
 
 function serveFiles(directory: string): Config {

@@ -6,6 +6,7 @@ import { mimeTypes } from '../handlers/file/mime-directives.js';
 import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
 import { javascript } from '../handlers/js/directives.js';
 import { proxy } from '../handlers/proxy/directives.js';
+import { statusPages } from '../handlers/status/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { accessLogs } from '../log/directives.js';
@@ -39,6 +40,7 @@ export const FEATURES: readonly Feature[] = [
   mimeTypes,
   proxy,
   javascript,
+  statusPages,
 
   // Filters.
   responseHeaders,

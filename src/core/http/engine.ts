@@ -41,6 +41,8 @@ export interface Application {
   fail(exchange: Exchange, error: Error): void;
   /** Called once for each exchange, when its response is written or abandoned. */
   finish(exchange: Exchange): void;
+  /** Counts a rare event for the status handler. Absent if there is none. */
+  readonly count?: (event: string) => void;
 }
 
 export interface EngineContext extends ConnectionInfo {
@@ -60,6 +62,8 @@ export interface Http2Upgrade {
 export interface Engine extends TransportSink {
   /** Finishes what is in flight, then closes. */
   drain(): void;
+  /** The requests in flight. */
+  exchanges(): Exchange[];
   /** Milliseconds since it last had anything to do, or -1 if it has. */
   idleTime(): number;
   /** The time to drain is up. False if closing now would cut something off. */

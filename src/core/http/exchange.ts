@@ -45,6 +45,8 @@ export interface Responder {
   /** Ends the exchange so that the client sees it fail. */
   abort(): void;
   streamInfo(): StreamInfo | null;
+  /** Over HTTP/1, how many requests the connection has brought. */
+  readonly requests?: number;
 }
 
 /** `open`: handlers run. `answered`: a response is chosen. `sending`: the engine has it. `closed`: logged and done. */

@@ -43,6 +43,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   private headBeganAt = 0;
   private probed = 0;
   private fresh = true;
+  requests = 0;
   private keepAlive = true;
   private tunnel = false;
   private consuming = false;
@@ -105,6 +106,10 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   drain(): void {
     this.draining = true;
     if (this.exchange === null && this.headBeganAt === 0 && !this.closing) this.awaitRequest();
+  }
+
+  exchanges(): Exchange[] {
+    return this.exchange === null ? [] : [this.exchange];
   }
 
   idleTime(): number {
@@ -171,6 +176,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     if (this.headBeganAt !== 0) exchange.beganAt = this.headBeganAt;
     this.scanned = this.headBeganAt = 0;
     this.fresh = false;
+    this.requests++;
     if (meaning.upgrade !== '' && this.mayUpgradeToHttp2(exchange, meaning)) return this.handOver(buffer, headEnd, end, exchange);
     this.begin(exchange, meaning);
     return headEnd;
@@ -214,6 +220,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   }
 
   private refuseHead(error: HttpError): void {
+    this.context.application.count?.(`status-errors.${error.status}`);
     this.writeHead(formatRefusal(error));
     this.closeGently();
   }

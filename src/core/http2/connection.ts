@@ -1,4 +1,5 @@
 // The server's side of an HTTP/2 connection: which streams exist, and what each frame does to them (RFC 9113 section 5).
+import { codeOf } from '../errors.js';
 import type { Engine, EngineContext, Http2Upgrade } from '../http/engine.js';
 import { Exchange } from '../http/exchange.js';
 import { Fields } from '../http/fields.js';
@@ -101,12 +102,18 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   }
 
   onEnd(): void {
+    if (!this.closing) this.context.application.count?.('http2.read-closed');
     this.close();
   }
 
-  onClose(): void {
+  onClose(error: Error | null): void {
+    if (error !== null && !this.closing) this.context.application.count?.(codeOf(error) === 'EPIPE' ? 'http2.write-closed' : 'http2.read-closed');
     this.abandonStreams();
     this.context.closed();
+  }
+
+  exchanges(): Exchange[] {
+    return Array.from(this.streams.values(), (stream) => stream.exchange);
   }
 
   /** The first GOAWAY warns; a round trip later, the second names the last stream (RFC 9113 section 6.8). */
@@ -297,6 +304,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   }
 
   private sendReset(id: number, code: number): void {
+    this.context.application.count?.(`http2-errors.${code}`);
     this.writer.reset(id, code);
     const resets = (this.resets ??= new Set()).add(id);
     if (resets.size > REMEMBERED_RESETS) resets.delete(resets.values().next().value as number);
@@ -346,6 +354,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   private onError(error: unknown): void {
     if (!(error instanceof Http2Error)) throw error;
+    this.context.application.count?.(`http2-errors.${error.code}`);
     this.writer.goAway(this.lastClientId, error.code, error.message);
     this.close();
   }

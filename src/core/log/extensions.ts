@@ -1,5 +1,6 @@
 // The %{NAME}x specifiers.
 import type { Exchange, StreamInfo } from '../http/exchange.js';
+import type { UpstreamInfo } from '../http/upstream.js';
 import type { TlsInfo } from '../net/transport.js';
 import type { Kind, Specifier, Value } from './specifiers.js';
 
@@ -25,12 +26,27 @@ const ROWS: Row[] = [
   ['connection-id', 'integer', ({ connection }) => connection.id],
   ...tlsRows('ssl', ({ connection }) => connection.tls()),
   ['ssl.session-id', 'word', ({ connection }) => urlSafe(connection.tls()?.sessionId ?? '') || null],
+  ['http1.request-index', 'integer', ({ responder }) => responder.requests],
   ['ssl.server-name', 'text', ({ connection }) => connection.tls()?.serverName || null],
   streamRow('stream-id', 'integer', ({ id }) => id),
   streamRow('priority.received', 'word', ({ priority }) => `${Number(priority.exclusive)}:${priority.parent}:${priority.weight}`),
   streamRow('priority.received.exclusive', 'integer', ({ priority }) => Number(priority.exclusive)),
   streamRow('priority.received.parent', 'integer', ({ priority }) => priority.parent),
   streamRow('priority.received.weight', 'integer', ({ priority }) => priority.weight),
+  upstreamRow('idle-time', 'seconds', ({ startedAt }, { bodyReadAt }) => between(bodyReadAt || startedAt, startedAt)),
+  upstreamRow('connect-time', 'seconds', ({ startedAt, connectedAt }) => between(startedAt, connectedAt)),
+  upstreamRow('request-time', 'seconds', ({ connectedAt, sentAt }) => between(connectedAt, sentAt)),
+  upstreamRow('process-time', 'seconds', ({ sentAt, firstByteAt }) => between(sentAt || firstByteAt, firstByteAt)),
+  upstreamRow('response-time', 'seconds', ({ firstByteAt, endedAt }) => between(firstByteAt, endedAt)),
+  upstreamRow('total-time', 'seconds', ({ connectedAt, endedAt }) => between(connectedAt, endedAt)),
+  upstreamRow('request-bytes', 'integer', (upstream) => upstream.requestHeadBytes + upstream.requestBodyBytes),
+  upstreamRow('request-bytes-header', 'integer', (upstream) => upstream.requestHeadBytes),
+  upstreamRow('request-bytes-body', 'integer', (upstream) => upstream.requestBodyBytes),
+  upstreamRow('response-bytes', 'integer', (upstream) => upstream.responseHeadBytes + upstream.responseBodyBytes),
+  upstreamRow('response-bytes-header', 'integer', (upstream) => upstream.responseHeadBytes),
+  upstreamRow('response-bytes-body', 'integer', (upstream) => upstream.responseBodyBytes),
+  upstreamRow('server', 'word', (upstream) => upstream.server),
+  ...tlsRows('proxy.ssl', ({ upstream }) => upstream?.tls),
   ['error', 'text', ({ errors }) => errors?.join(' ') ?? ''],
 ];
 
@@ -55,6 +71,10 @@ function streamRow(name: string, kind: Kind, read: (stream: StreamInfo) => Value
     const stream = responder.streamInfo();
     return stream === null ? null : read(stream);
   }];
+}
+
+function upstreamRow(name: string, kind: Kind, read: (upstream: UpstreamInfo, exchange: Exchange) => Value): Row {
+  return [`proxy.${name}`, kind, (exchange): Value => (exchange.upstream === null ? null : read(exchange.upstream, exchange))];
 }
 
 /** H2O writes base64url, without padding. */

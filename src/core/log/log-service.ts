@@ -5,11 +5,12 @@ import { FrameReader } from './frames.js';
 import { type OpenLog, openLog } from './open-log.js';
 
 export interface LogStatus {
-  /** The path, or `|` and the command's first word: its arguments may hold secrets. */
+  /** The path, or the command's program and a number: its arguments may hold secrets. */
   'target': string;
   'queued-bytes': number;
   'dropped-lines': number;
-  'failing': boolean;
+  /** 1 while writes fail. */
+  'failing': number;
 }
 
 /** How long the last batches may take to arrive once the workers have gone, in milliseconds. */
@@ -49,10 +50,10 @@ export default async function logService({ targets }: { targets: string[] }, con
       });
     },
     answer: (): LogStatus[] => logs.map(({ sink }, index) => ({
-      'target': targets[index].replace(/^\|\s*(?:\w+=\S*\s+)*(\S*).*$/s, '| $1'),
+      'target': nameOf(targets[index], index),
       'queued-bytes': sink.queued,
       'dropped-lines': sink.dropped,
-      'failing': sink.failure !== '',
+      'failing': Number(sink.failure !== ''),
     })),
     reopen(): void {
       for (const { sink } of logs) sink.reopen();
@@ -64,4 +65,8 @@ export default async function logService({ targets }: { targets: string[] }, con
       await release();
     },
   };
+}
+
+function nameOf(target: string, index: number): string {
+  return target.startsWith('|') ? `| ${/^\|\s*([\w./-]+)(?:\s|$)/.exec(target)?.[1] ?? 'sh'} (${index + 1})` : target;
 }

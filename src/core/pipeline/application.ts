@@ -8,7 +8,9 @@ import { abort, refuse, respondError } from './respond.js';
 import type { Router } from './router.js';
 
 export class Pipeline implements Application {
-  constructor(private readonly router: Router) {}
+  constructor(private readonly router: Router, readonly count?: (event: string) => void) {
+    router.count = count;
+  }
 
   start(exchange: Exchange): void {
     exchange.router = this.router;

@@ -89,6 +89,7 @@ export function refuse(exchange: Exchange, status: number, message: string): voi
 }
 
 function prepareError(exchange: Exchange, status: number, message: string, headers: Fields): Buffer {
+  exchange.router.count?.(`status-errors.${status}`);
   exchange.status = status;
   exchange.reason = '';
   exchange.mime = null;

@@ -17,6 +17,8 @@ const MAX_REMEMBERED = 4096;
 const MAX_AUTHORITY = 300;
 
 export class Router {
+  /** The application's counter of events. */
+  count: ((event: string) => void) | undefined = undefined;
   private readonly table = new HostTable<Host>();
   private readonly defaultHost: Host | null;
   /** Authorities as clients spell them, for the listener's own scheme. */

@@ -1,6 +1,6 @@
 // One accepted connection, from its handshake to the engine that speaks its protocol.
 import type { Application, Engine, EngineContext, EngineSettings, Http2Upgrade } from '../http/engine.js';
-import type { Scheme } from '../http/exchange.js';
+import type { Exchange, Scheme } from '../http/exchange.js';
 import { Http1Connection } from '../http1/connection.js';
 import { Http2Connection } from '../http2/connection.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
@@ -54,6 +54,10 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   drain(): void {
     this.draining = true;
     this.engine?.drain();
+  }
+
+  exchanges(): Exchange[] {
+    return this.engine?.exchanges() ?? [];
   }
 
   idleTime(): number {

@@ -36,6 +36,7 @@ export class Instance {
     const { maxConnections, workers } = runtime.plan.process;
     this.capacity = Math.ceil(maxConnections / workers);
     this.nextId = slot + 1;
+    runtime.exchanges = () => [...this.connections].flatMap((connection) => connection.exchanges());
   }
 
   /** Loads every module and builds every route. */
@@ -108,7 +109,7 @@ export class Instance {
     const served = listener.hosts.map((index) => hosts[index]);
     const nowhere = await runtime.createRoute(runtime.plan.nowhere, served[0]);
     return {
-      application: new Pipeline(new Router(served, listener.tls === null ? 'http' : 'https', nowhere)),
+      application: new Pipeline(new Router(served, listener.tls === null ? 'http' : 'https', nowhere), runtime.count),
       settings: { ...engine, http1: { ...engine.http1, goingAway: listener.goingAway ?? engine.http1.goingAway } },
       terminator: listener.tls === null ? null : await (await import('../tls/terminator.js')).createTerminator(listener.tls, runtime),
       onClosed: (connection) => this.onClosed(connection),
@@ -119,6 +120,7 @@ export class Instance {
     const connection = new Connection(this.nextId, transport, entrance);
     this.nextId += this.runtime.plan.process.workers;
     this.connections.add(connection);
+    this.runtime.accepted++;
     this.onCountChanged();
     try {
       connection.start();

@@ -1,5 +1,6 @@
 // Builds a plan's routes, and is what their parts are given to reach the world.
 import type { HostPlan, Plan, Role, RoutePlan } from '../config/plan.js';
+import type { Exchange } from '../http/exchange.js';
 import { mimeTable } from '../http/mime.js';
 import { PathTable } from '../pipeline/path-table.js';
 import type { Filter, Handler, HostName, Logger, Route } from '../pipeline/route.js';
@@ -22,6 +23,12 @@ export type ReportRow = Record<string, string | number | boolean>;
 export class Runtime {
   /** Connections now open. */
   connections = 0;
+  /** Connections accepted since the start. */
+  accepted = 0;
+  /** The requests in flight. */
+  exchanges: () => Exchange[] = () => [];
+  /** The status handler sets this as it is built, to hear of errors. */
+  count: ((event: string) => void) | undefined = undefined;
   /** What features tell the status handler, by name. */
   readonly reports = new Map<string, () => readonly object[]>();
   private readonly parts = new Map<number, Promise<unknown>>();
