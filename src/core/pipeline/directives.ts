@@ -92,6 +92,11 @@ export function hostScopes(global: Scope, planner: Planner): Scope[] {
   return written.flatMap(({ value }) => value.scopes);
 }
 
+/** The paths of every host. */
+export function everyPath(global: Scope): Scope[] {
+  return global.own(hosts).flatMap((entry) => entry.value.scopes).flatMap((host) => host.own(paths)).flatMap((entry) => entry.value.scopes);
+}
+
 export function hostAuthority(host: Scope): Authority {
   return parseAuthority(host.key) as Authority;
 }

@@ -1,8 +1,8 @@
 import { GLOBAL, directive } from '../../config/directive.js';
 import { type Feature, type Planner, part, step } from '../../config/feature.js';
 import type { Step } from '../../config/plan.js';
-import { type Entry, Scope } from '../../config/scope.js';
 import { flag } from '../../config/shapes.js';
+import { everyPath } from '../../pipeline/directives.js';
 import type counter from './counter.js';
 import type statusHandler from './handler.js';
 import type statusService from './service.js';
@@ -31,7 +31,7 @@ export const statusPages: Feature = {
   title: 'Status',
   directives: [status, durationStats],
   prepare(global, planner): void {
-    const entry = findStatus(global);
+    const entry = everyPath(global).map((path) => path.find(status)).find((found) => found?.value);
     const timing = global.find(durationStats);
     if (entry === undefined) {
       if (timing?.value) planner.warn(timing.at, 'no-effect', '"duration-stats" has no effect, since no path has "status: ON"');
@@ -47,9 +47,3 @@ export const statusPages: Feature = {
     return counting === undefined ? [] : [...handlers, counting];
   },
 };
-
-function findStatus(scope: Scope): Entry | undefined {
-  const own = scope.own(status).at(-1);
-  if (own?.value) return own;
-  return scope.entries.flatMap(({ value }) => value).map((value) => (value instanceof Scope ? findStatus(value) : undefined)).find(Boolean);
-}
