@@ -5,6 +5,7 @@ import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
 import type { CheckFlags } from './check-config.js';
 import type { Shell } from './completion.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import type { DeployFlags } from './hot-deploy.js';
 import type { AddFlags, PasswordFlags } from './htpasswd.js';
 import type { TailFlags } from './log-tail.js';
 import type { ServeFlags } from './serve.js';
@@ -50,6 +51,7 @@ export function createProgram(): Command {
   ]);
 
   declareCheckConfig(program);
+  declareHotDeploy(program);
   declareLogTail(program);
   declareHtpasswd(program);
   declareCompletion(program);
@@ -71,6 +73,22 @@ export async function runProgram(args: string[]): Promise<void> {
     if (messageOf(error) !== '') process.stderr.write(`h2o: ${messageOf(error)}\n`);
     process.exitCode = error instanceof Exit ? error.status : EXIT_FAILURE;
   }
+}
+
+function declareHotDeploy(program: Command): void {
+  const deploy = subcommand(program, 'hot-deploy', 'move a running server to the configuration and code now on disk, losing no request')
+    .option('-c, --conf <FILE>', "the running server's configuration (default: ./h2o.conf, or else /etc/h2o/h2o.conf)")
+    .option('--pid-file <FILE>', 'find the server by its pid file')
+    .option('--health <PATH>', 'a path or URL that each new worker must answer with 2xx before it gets traffic')
+    .option('--timeout <SECONDS>', 'how long it may take until the new workers serve; a unit may follow: ms, s, m or h (default: 60)')
+    .option('--drain-timeout <SECONDS>', "how long the old workers have to finish (default: the configuration's drain-timeout, or 30)")
+    .option('--json', 'print the outcome as one JSON object')
+    .action(async (flags: DeployFlags) => (await import('./hot-deploy.js')).hotDeploy({ conf: program.opts<DeployFlags>().conf, ...flags }));
+  withExamples(deploy, [
+    ['h2o hot-deploy -c /etc/h2o/h2o.conf', 'deploy; the exit status is 0, 78 for a bad configuration, or 1'],
+    ['h2o hot-deploy -c h2o.conf --health /healthz', 'keep the old workers unless the new ones are healthy'],
+    ['h2o hot-deploy --pid-file /run/h2o.pid --drain-timeout 5m --json', 'let long downloads finish, and report to a script'],
+  ]);
 }
 
 function declareCheckConfig(program: Command): void {
@@ -156,7 +174,7 @@ function withServerFlags(command: Command): Command {
   return command
     .option('-c, --conf <FILE>', 'the configuration to run')
     .option('-t, --test', 'test the configuration and exit, like --mode test')
-    .addOption(new Option('-m, --mode <MODE>', 'how to run').choices(['worker', 'master', 'test']));
+    .addOption(new Option('-m, --mode <MODE>', 'how to run: worker and master stay in the foreground; daemon needs error-log').choices(['worker', 'master', 'daemon', 'test']));
 }
 
 function withExamples(command: Command, list: Example[]): void {

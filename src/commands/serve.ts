@@ -1,17 +1,25 @@
 import { existsSync } from 'node:fs';
+import { isatty } from 'node:tty';
+import { ConfigError } from '../core/config/diagnostics.js';
 import { loadConfig } from '../core/config/load.js';
 import type { Plan } from '../core/config/plan.js';
 import type { Config } from '../core/config/tree.js';
+import { messageOf, stackOf } from '../core/errors.js';
+import { launchDaemon, takeLauncher } from '../core/supervisor/daemon.js';
+import { takeInheritance } from '../core/supervisor/inherited.js';
 import { Master } from '../core/supervisor/master.js';
+import { type Origin, describeOrigin } from '../core/supervisor/origin.js';
 import { LOCAL_CONFIG, defaultConfig } from './default-config.js';
-import { EXIT_BAD_CONFIG, EXIT_USAGE, Exit } from './exit.js';
+import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import { QUICK_FLAGS, type QuickFlags, quickConfig } from './quick-config.js';
 
 export interface ServeFlags extends QuickFlags {
   conf?: string;
   test?: boolean;
-  mode?: 'worker' | 'master' | 'test';
+  mode?: 'worker' | 'master' | 'daemon' | 'test';
 }
+
+const EXIT_GRACE = 1000;
 
 /** `h2o` with flags and no command always runs a configuration, as H2O does. */
 export function serveAsH2o(flags: ServeFlags): Promise<void> {
@@ -24,8 +32,8 @@ export async function serve(directory: string | undefined, flags: ServeFlags): P
   if (diagnostics.length > 0) (await import('./code-frames.js')).printDiagnostics({ diagnostics, sources });
   if (plan === null) throw new Exit(EXIT_BAD_CONFIG);
   if (flags.test || flags.mode === 'test') process.stdout.write('configuration OK\n');
-  // With a configuration, standard output may be the access log.
-  else await run(plan, typeof source === 'string' ? process.stderr : process.stdout);
+  else if (flags.mode === 'daemon') await runDaemon(plan, describeOrigin(source));
+  else await run(plan, describeOrigin(source));
 }
 
 function chooseSource(directory: string | undefined, flags: ServeFlags): string | Config {
@@ -37,24 +45,60 @@ function chooseSource(directory: string | undefined, flags: ServeFlags): string 
   return file;
 }
 
-async function run(plan: Plan, announcements: NodeJS.WritableStream): Promise<void> {
-  const master = new Master(plan, printError);
-  // A closed terminal or pipe must not end the server.
+async function runDaemon({ process: { errorLog } }: Plan, origin: Origin): Promise<void> {
+  if (typeof origin.source !== 'string') throw new Exit(EXIT_USAGE, '--mode daemon needs a configuration; give one with -c');
+  if (errorLog === null) throw new Exit(EXIT_BAD_CONFIG, '--mode daemon needs "error-log" in the configuration, since a daemon has no standard error');
+  const inheritance = takeInheritance();
+  if (inheritance !== null) throw new Exit(EXIT_USAGE, `--mode daemon cannot run under ${inheritance.from}, which must stay the server's parent`);
+  const outcome = await launchDaemon(origin, errorLog);
+  if ('error' in outcome) throw new Exit(EXIT_FAILURE, outcome.error);
+  announce(outcome.urls, origin);
+}
+
+async function run(plan: Plan, origin: Origin): Promise<void> {
+  const launcher = takeLauncher();
+  const master = new Master({ origin, inheritance: takeInheritance(), toStandardError: printError, standardErrorLog: launcher?.standardErrorLog ?? null });
+  // A closed terminal or pipe must not end the server, and neither must a fault in a service.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
-  process.on('SIGUSR1', () => master.reopenLogs());
+  process.on('uncaughtException', (error) => master.log(`internal error in the master: ${stackOf(error)}`));
   let asked = false;
-  const stopSignal = new Promise<string>((resolve) => {
-    for (const signal of ['SIGTERM', 'SIGINT'] as const) {
-      process.on(signal, () => {
-        if (asked && signal === 'SIGINT') master.hurry();
-        asked = true;
-        resolve(signal);
-      });
-    }
+  const stopped = obeySignals(master, origin, () => (asked = true));
+  try {
+    const urls = await master.start(plan);
+    if (launcher === null) announce(urls, origin);
+    else launcher.tell({ urls });
+    await stopped;
+  } catch (error) {
+    launcher?.tell({ error: messageOf(error) });
+    if (error instanceof ConfigError) throw new Exit(EXIT_BAD_CONFIG, error.message);
+    if (!asked) throw error;
+  } finally {
+    // Whatever a service has left open must not keep us here.
+    setTimeout(() => process.exit(), EXIT_GRACE).unref();
+  }
+}
+
+/** Resolves once a signal has stopped the server. */
+function obeySignals(master: Master, origin: Origin, onStopping: () => void): Promise<void> {
+  // Serving a directory is done in passing, so it ends with its terminal.
+  const terminal = typeof origin.source === 'string' ? undefined : [0, 1, 2].find(isatty);
+  let stopping = false;
+  return new Promise((resolve) => {
+    const stop = (signal: NodeJS.Signals): void => {
+      if (stopping) return signal === 'SIGINT' ? master.hurry() : undefined;
+      stopping = true;
+      onStopping();
+      master.log(`received ${signal}, gracefully shutting down`);
+      resolve(master.stop());
+    };
+    process.on('SIGTERM', stop).on('SIGINT', stop).on('SIGUSR1', () => master.reopenLogs());
+    process.on('SIGHUP', () => (terminal !== undefined && !isatty(terminal) ? stop('SIGHUP') : master.deployOnSignal()));
   });
-  announcements.write((await master.start()).map((url) => `listening on ${url}\n`).join(''));
-  master.log(`received ${await stopSignal}, gracefully shutting down`);
-  await master.stop();
+}
+
+/** With a configuration, standard output may be the access log. */
+function announce(urls: string[], { source }: Origin): void {
+  (typeof source === 'string' ? process.stderr : process.stdout).write(urls.map((url) => `listening on ${url}\n`).join(''));
 }
 
 function printError(line: string): void {

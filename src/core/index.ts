@@ -6,3 +6,4 @@ export type { Config } from './config/tree.js';
 export { type FetchApplication, fromFetch } from './handlers/js/from-fetch.js';
 export type { Handler, HandlerRequest, HandlerResponse } from './handlers/js/handler.js';
 export { type Server, type ServerAddress, type ServerOptions, createServer } from './server/create-server.js';
+export { type GoingAwayOptions, enableGoingAway } from './server/node-backend.js';

@@ -10,6 +10,7 @@ import { Instance } from './instance.js';
 import { type Binding, bindListeners, releaseBindings } from './listeners.js';
 import { Runtime } from './runtime.js';
 import { type Service, type ServiceLink, closeServices, startServices } from './service.js';
+import { removeSocketFile } from './socket-file.js';
 
 export interface ServerOptions {
   /** Receives the configuration's warnings and each line of the error log, unless `error-log` is set. They are dropped otherwise. */
@@ -64,7 +65,7 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
   let instance: Instance | null = null;
   const stop = async (): Promise<void> => {
     await instance?.stop(plan.process.drainTimeout, [...plan.listeners.keys()]);
-    for (const binding of bindings) binding.unlink();
+    for (const { file } of bindings) if (file !== null) removeSocketFile(file);
     await closeServices(services);
     await errorLog.close();
   };

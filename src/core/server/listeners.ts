@@ -1,65 +1,132 @@
-// Binds the sockets that a listener's plan asks for.
+// Binds the sockets that a plan's listeners ask for. A socket that an earlier plan holds is taken over, never closed and bound again.
 import { lookup } from 'node:dns/promises';
-import { chmodSync, chownSync, lstatSync, rmSync } from 'node:fs';
-import { connect, isIP } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import type { ListenAddress, ListenerPlan, ProcessPlan } from '../config/plan.js';
 import { codeOf, messageOf } from '../errors.js';
-import { type BindOptions, type BoundSocket, bindSocket } from '../net/bind.js';
+import { type BoundSocket, type SocketOptions, bindSocket, tuneSocket } from '../net/bind.js';
 import { linux } from '../net/linux.js';
+import { type SocketFile, bindSocketFile, describeSocketFile, isInPlace, removeSocketFile } from './socket-file.js';
 
-/** One address of one listener. */
-export interface Binding {
-  /** An index in `Plan.listeners`. */
-  listener: number;
-  /** Such as http://127.0.0.1:8080/, or unix:/path. */
-  url: string;
+export type ListenerNeeds = Pick<ListenerPlan, 'address' | 'at' | 'sendBuffer' | 'receiveBuffer' | 'congestionControl'> & { tls: object | null };
+export type BindSettings = Pick<ProcessPlan, 'workers' | 'tcpFastOpen' | 'reusePort'>;
+
+/** An address, and the sockets on it. */
+export interface Place {
+  /** An IP address and port, or a Unix socket's path and 0. */
+  host: string;
   port: number;
-  /** One for each worker where the kernel can spread connections; otherwise one that they share. */
+  /** At least one for each worker where the kernel can spread connections; otherwise one that they share. */
   sockets: BoundSocket[];
-  /** Removes a Unix socket's file. The sockets are closed by whoever holds them. */
-  unlink(): void;
 }
 
-/** Binds every listener, or none. */
-export async function bindListeners(listeners: ListenerPlan[], settings: ProcessPlan): Promise<Binding[]> {
+/** One address of one listener. */
+export interface Binding extends Place {
+  /** An index in `Plan.listeners`. */
+  listener: number;
+  needs: ListenerNeeds;
+  /** Such as http://127.0.0.1:8080/, or unix:/path. */
+  url: string;
+  file: SocketFile | null;
+  /** Our parent bound it, and keeps it after us. */
+  inherited: boolean;
+}
+
+/** Binds every listener, or none. `held` are the bindings in use, and `inherited` has the places that our parent bound, by listener. */
+export async function bindListeners(
+  listeners: ListenerNeeds[], settings: BindSettings, held: Binding[] = [], inherited: Place[][] = [],
+): Promise<Binding[]> {
   const bindings: Binding[] = [];
-  for (const [index, listener] of listeners.entries()) {
-    const { address, sendBuffer, receiveBuffer, congestionControl } = listener;
-    const options = { reusePort: false, fastOpen: settings.tcpFastOpen, sendBuffer, receiveBuffer, congestionControl };
+  const keptPorts = assignKeptPorts(listeners, held);
+  for (const [listener, needs] of listeners.entries()) {
+    const { address } = needs;
+    const add = (place: Place, file: SocketFile | null, isInherited = false): void => {
+      bindings.push({ ...place, listener, needs, url: urlOf(place, needs), file, inherited: isInherited });
+    };
     try {
-      if (address.type === 'unix') bindings.push({ listener: index, ...(await bindUnix(address, options)) });
-      else await bindTcp(address, options, settings.workers, (host, sockets) => bindings.push(tcpBinding(index, listener, host, sockets)));
+      if (inherited[listener]?.length > 0) {
+        for (const place of inherited[listener]) add(place, address.type === 'unix' ? describeSocketFile(address, false) : null, true);
+      } else if (address.type === 'unix') {
+        const old = held.find(({ file }) => file?.path === address.path && isInPlace(file));
+        const sockets = old?.sockets ?? [await bindSocketFile(address, optionsOf(needs, settings))];
+        add({ host: address.path, port: 0, sockets }, describeSocketFile(address, true));
+      } else {
+        const hosts = await resolveHosts(address.host);
+        bindEachHost(hosts, keptPorts.get(needs) ?? address.port, (host, port) => {
+          if (bindings.some((other) => overlaps(other, host, port))) throw Object.assign(new Error('in use'), { code: 'EADDRINUSE' });
+          const place = bindTcp(host, port, optionsOf(needs, settings), settings.workers, held);
+          add(place, null);
+          return place.port;
+        });
+      }
     } catch (error) {
-      releaseBindings(bindings);
+      releaseBindings(bindings, held);
       throw new Error(`cannot listen on ${describeAddress(address)}: ${explain(error)}`, { cause: error });
     }
   }
   return bindings;
 }
 
-export function releaseBindings(bindings: Binding[]): void {
-  for (const binding of bindings.splice(0)) {
-    for (const socket of binding.sockets) socket.close();
-    binding.unlink();
+/** Gives sockets that were taken over their new options. */
+export function tuneBindings(bindings: Binding[], settings: BindSettings): void {
+  for (const { needs, sockets, port, inherited } of bindings) {
+    const reusePort = inherited ? undefined : settings.reusePort || sockets.length > 1;
+    for (const { fd } of sockets) tuneSocket(fd, port !== 0, { ...optionsOf(needs, settings), reusePort });
   }
 }
 
-async function bindTcp(
-  address: ListenAddress & { type: 'tcp' }, options: BindOptions, workers: number, onBound: (host: string, sockets: BoundSocket[]) => void,
-): Promise<void> {
-  const hosts = await resolveHosts(address.host);
-  let { port } = address;
+/** Closes this process's copy of each socket that `successors` do not have. Returns the listeners that lose one. */
+export function releaseBindings(bindings: Binding[], successors: Binding[] = []): number[] {
+  const staying = new Set(successors.flatMap(({ sockets }) => sockets));
+  const closing: number[] = [];
+  for (const { listener, sockets, file, inherited } of bindings.splice(0)) {
+    const leaving = inherited ? [] : sockets.filter((socket) => !staying.has(socket));
+    if (leaving.length === 0) continue;
+    if (file !== null) removeSocketFile(file);
+    for (const socket of leaving) socket.close();
+    closing.push(listener);
+  }
+  return closing;
+}
+
+/** The sockets that one worker accepts on. After `num-threads` has shrunk there are more sockets than workers, and all share the remainder. */
+export function shareOf<T>(sockets: T[], slot: number, workers: number): T[] {
+  const divided = sockets.length - (sockets.length % workers);
+  return sockets.filter((_, index) => index >= divided || index % workers === slot);
+}
+
+export async function resolveHosts(host: string | null): Promise<string[]> {
+  if (host === null) return ['0.0.0.0', '::'];
+  return isIP(host) === 0 ? [...new Set((await lookup(host, { all: true })).map(({ address }) => address))] : [host];
+}
+
+export function describeAddress(address: ListenAddress): string {
+  return address.type === 'unix' ? address.path : address.host === null ? `port ${address.port}` : `${address.host} port ${address.port}`;
+}
+
+/** Listeners on port 0 have no name, so they are paired with earlier ones of the same host in order, those of the same scheme first. */
+function assignKeptPorts(listeners: ListenerNeeds[], held: Binding[]): Map<ListenerNeeds, number> {
+  const anyPortOn = ({ address }: ListenerNeeds): string | null | undefined => (address.type === 'tcp' && address.port === 0 ? address.host : undefined);
+  const named = listeners.map(({ address }) => (address.type === 'tcp' ? address.port : 0));
+  const free = new Map(held.filter(({ port }) => !named.includes(port)).map(({ needs, port }) => [needs, port]));
+  const assigned = new Map<ListenerNeeds, number>();
+  for (const anyScheme of [false, true]) {
+    for (const needs of listeners.filter((each) => anyPortOn(each) !== undefined && !assigned.has(each))) {
+      const match = [...free].find(([old]) => anyPortOn(old) === anyPortOn(needs) && (anyScheme || (old.tls === null) === (needs.tls === null)));
+      if (match === undefined) continue;
+      free.delete(match[0]);
+      assigned.set(needs, match[1]);
+    }
+  }
+  return assigned;
+}
+
+/** `bind` returns the port that it got, which the other hosts then ask for. */
+function bindEachHost(hosts: string[], firstPort: number, bind: (host: string, port: number) => number): void {
+  let port = firstPort;
   let bound = 0;
   for (const [index, host] of hosts.entries()) {
     try {
-      // A plain bind comes first, since with SO_REUSEPORT we would share a port that another server holds.
-      const probe = bindSocket({ host, port }, options);
-      port = probe.port;
-      const spread = workers > 1 && linux !== null;
-      const sockets = spread ? [] : [probe];
-      if (spread) probe.close();
-      onBound(host, sockets);
-      while (spread && sockets.length < workers) sockets.push(bindSocket({ host, port }, { ...options, reusePort: true }));
+      port = bind(host, port);
       bound++;
     } catch (error) {
       // A machine without IPv6 still serves the other addresses.
@@ -69,65 +136,42 @@ async function bindTcp(
   }
 }
 
-async function resolveHosts(host: string | null): Promise<string[]> {
-  if (host === null) return ['0.0.0.0', '::'];
-  return isIP(host) === 0 ? [...new Set((await lookup(host, { all: true })).map(({ address }) => address))] : [host];
-}
-
-function tcpBinding(index: number, listener: ListenerPlan, host: string, sockets: BoundSocket[]): Binding {
-  return {
-    listener: index,
-    sockets,
-    get port(): number {
-      return sockets[0].port;
-    },
-    get url(): string {
-      return `${listener.tls === null ? 'http' : 'https'}://${host.includes(':') ? `[${host}]` : host}:${this.port}/`;
-    },
-    unlink(): void {},
-  };
-}
-
-async function bindUnix(address: ListenAddress & { type: 'unix' }, options: BindOptions): Promise<Omit<Binding, 'listener'>> {
-  const { path, uid, gid, mode } = address;
-  await removeStaleSocket(path);
-  // Until it has its mode, nobody may connect.
-  const umask = mode === null ? null : process.umask(0o777);
-  let socket: BoundSocket;
-  try {
-    socket = bindSocket({ path }, options);
-  } finally {
-    if (umask !== null) process.umask(umask);
+function bindTcp(host: string, askedPort: number, options: SocketOptions, workers: number, held: Binding[]): Place {
+  const wanted = linux === null ? 1 : workers;
+  const ours = held.filter((other) => !other.inherited && overlaps(other, host, askedPort));
+  const old = ours.find((other) => other.host === host)?.sockets ?? [];
+  if (old.length === 0 && ours.length > 0 && linux === null) {
+    throw new Error(`it overlaps ${ours[0].url}, which is in use; without the Linux speed-ups, this change needs a restart`);
   }
-  const { ino } = lstatSync(path);
-  const unlink = (): void => {
-    if (lstatSync(path, { throwIfNoEntry: false })?.ino === ino) rmSync(path, { force: true });
-  };
+  // A plain bind comes first, since with SO_REUSEPORT we would share a port that another server holds.
+  // Where sharing is meant, a bind to any port still shows that the options are good.
+  const shares = ours.length > 0 || (options.reusePort && askedPort !== 0);
+  const probe = bindSocket({ host, port: shares ? 0 : askedPort }, { ...options, reusePort: false, dormant: true });
+  const port = shares ? askedPort : probe.port;
+  probe.close();
+  const sockets = [...old];
+  if (sockets.length < wanted) for (const { fd } of ours.flatMap((other) => other.sockets)) tuneSocket(fd, true, { reusePort: true });
   try {
-    if (uid !== null || gid !== null) chownSync(path, uid ?? -1, gid ?? -1);
-    if (mode !== null) chmodSync(path, mode);
+    // A socket that shares a port stays dormant, or it would take connections from those who can already serve them.
+    while (sockets.length < wanted) sockets.push(bindSocket({ host, port }, { ...options, reusePort: shares || options.reusePort || wanted > 1, dormant: shares }));
   } catch (error) {
-    socket.close();
-    unlink();
+    for (const socket of sockets.slice(old.length)) socket.close();
     throw error;
   }
-  return { url: `unix:${path}`, port: 0, sockets: [socket], unlink };
+  return { host, port, sockets };
 }
 
-/** Removes a socket file that nothing answers on. Anything else at that path is an error. */
-export async function removeStaleSocket(path: string): Promise<void> {
-  const existing = lstatSync(path, { throwIfNoEntry: false });
-  if (existing === undefined) return;
-  if (!existing.isSocket()) throw new Error('the path exists, and is not a socket');
-  const refused = await new Promise<boolean>((resolve) => {
-    const probe = connect(path, () => resolve(!probe.destroy()));
-    probe.on('error', (error) => resolve(codeOf(error) === 'ECONNREFUSED'));
-  });
-  if (refused) rmSync(path, { force: true });
+function overlaps(place: Place, host: string, port: number): boolean {
+  const wildcard = isIPv6(host) ? '::' : '0.0.0.0';
+  return port !== 0 && place.port === port && isIP(place.host) === isIP(host) && (place.host === host || [place.host, host].includes(wildcard));
 }
 
-function describeAddress(address: ListenAddress): string {
-  return address.type === 'unix' ? address.path : address.host === null ? `port ${address.port}` : `${address.host} port ${address.port}`;
+function optionsOf({ sendBuffer, receiveBuffer, congestionControl }: ListenerNeeds, settings: BindSettings): SocketOptions {
+  return { reusePort: settings.reusePort, fastOpen: settings.tcpFastOpen, sendBuffer, receiveBuffer, congestionControl };
+}
+
+function urlOf({ host, port }: Place, { tls }: ListenerNeeds): string {
+  return port === 0 ? `unix:${host}` : `${tls === null ? 'http' : 'https'}://${isIPv6(host) ? `[${host}]` : host}:${port}/`;
 }
 
 function explain(error: unknown): string {

@@ -1,4 +1,4 @@
-// A service is a feature's half that lives in the master: it runs once per generation, with the master's
+// A service is a feature's half that lives in the workers' parent: it runs once per generation, with the master's
 // privileges, and talks to the feature's parts in the workers. Messages must survive JSON.
 import type { Readable, Writable } from 'node:stream';
 import type { Account, Part } from '../config/plan.js';

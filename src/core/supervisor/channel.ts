@@ -1,4 +1,4 @@
-// Calls in both directions over the IPC pipe between a master and a worker.
+// Calls in both directions over the IPC pipe between two of the server's processes.
 import { messageOf } from '../errors.js';
 
 interface Port extends NodeJS.EventEmitter {
@@ -8,28 +8,29 @@ interface Port extends NodeJS.EventEmitter {
 type Reply = { reply: number; result?: unknown; error?: string };
 /** An id of 0 wants no reply. */
 type Message = { id: number; method: string; values: unknown[] } | Reply;
-type Methods<T> = { [K in keyof T]: (...values: never[]) => unknown };
+export type Methods<T> = { [K in keyof T]: (...values: never[]) => unknown };
 
 /** Notices past this many unsent ones are dropped, so that a stuck peer cannot grow our memory. */
 const MAX_UNSENT = 1000;
 
 export class Channel<Remote extends Methods<Remote>> {
+  /** The other process has gone, or has hung up. */
+  broken = false;
   private readonly waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   private lastId = 0;
   private unsent = 0;
 
   constructor(private readonly port: Port, private readonly local: object) {
     port.on('message', (message: Message) => void this.receive(message));
-    port.on('disconnect', () => {
-      for (const id of this.waiting.keys()) this.settle({ reply: id, error: 'the process has gone' });
-    });
+    for (const event of ['disconnect', 'exit']) port.on(event, () => this.break());
   }
 
   call<K extends keyof Remote & string>(method: K, ...values: Parameters<Remote[K]>): Promise<Awaited<ReturnType<Remote[K]>>> {
     const id = ++this.lastId;
     return new Promise((resolve, reject) => {
       this.waiting.set(id, { resolve, reject });
-      this.port.send?.({ id, method, values }, (error) => error && this.settle({ reply: id, error: 'the process has gone' }));
+      if (this.broken || this.port.send === undefined) this.break();
+      else this.port.send({ id, method, values }, (error) => error && this.break());
     });
   }
 
@@ -53,6 +54,11 @@ export class Channel<Remote extends Methods<Remote>> {
       reply = { reply: message.id, error: messageOf(error) };
     }
     if (message.id !== 0) this.port.send?.(reply, () => {});
+  }
+
+  private break(): void {
+    this.broken = true;
+    for (const id of this.waiting.keys()) this.settle({ reply: id, error: 'the process has gone' });
   }
 
   private settle({ reply, result, error }: Reply): void {

@@ -1,88 +1,111 @@
 // The services and workers of one plan. A worker that dies is replaced.
 import type { Plan } from '../config/plan.js';
 import { messageOf } from '../errors.js';
-import type { Binding } from '../server/listeners.js';
-import { type Service, closeServices, startServices } from '../server/service.js';
-import { Worker } from './worker.js';
+import type { HealthTarget } from '../server/health.js';
+import { type Kept, type Service, closeServices, startServices } from '../server/service.js';
+import { Backoff } from './backoff.js';
+import type { GenerationOwner, GenerationSetup, Runner } from './protocol.js';
+import { waitAtMost } from './waiting.js';
+import { Worker, type WorkerSurroundings } from './worker.js';
 
-/** The wait before a replacement doubles between these, in milliseconds, until a worker has lived for STEADY. */
-const [FIRST_DELAY, LONGEST_DELAY, STEADY] = [50, 10_000, 10_000];
 const ASK_TIMEOUT = 5000;
+/** How long services have to close, in milliseconds. */
+export const CLOSE_TIMEOUT = 15_000;
 
-export class Generation {
-  private services = new Map<string, Service>();
+export class Generation implements Runner {
+  private services: Promise<Map<string, Service>> = Promise.resolve(new Map());
+  private surroundings: WorkerSurroundings | null = null;
   private readonly workers = new Set<Worker>();
-  private readonly restarts = new Set<NodeJS.Timeout>();
+  /** The first worker of each slot. */
+  private founders: Worker[] = [];
+  private backoffs: Backoff[] = [];
   private stopping = false;
+  private closed: Promise<void> | null = null;
 
-  constructor(readonly plan: Plan, private readonly bindings: Binding[], private readonly log: (line: string) => void) {}
+  constructor(private readonly owner: GenerationOwner) {}
 
-  /** Resolves once every worker is accepting. If it rejects, the caller stops what did start. */
-  async start(): Promise<void> {
-    const { plan, log } = this;
-    const kept = new Map<string, unknown>();
-    this.services = await startServices(plan.services, (id) => ({ user: plan.process.user, log, kept, ask: (message) => this.ask(id, message) }));
-    const workers = Array.from({ length: plan.process.workers }, (_, slot) => this.spawn(slot));
-    await Promise.all(workers.map((worker) => worker.prepare()));
-    await Promise.all(workers.map((worker) => worker.channel.call('listen')));
-    workers.forEach((worker, slot) => this.watch(worker, slot, FIRST_DELAY));
+  async prepare({ plan: given, sockets, kept: entries }: GenerationSetup): Promise<void> {
+    const plan = given as Plan;
+    const log = (line: string): void => this.owner.log(line);
+    const kept = this.keep(new Map(entries));
+    this.services = startServices(plan.services, (id) => ({ user: plan.process.user, log, kept, ask: (message) => this.ask(id, message) }));
+    this.surroundings = { plan, sockets, services: await this.services, log };
+    if (this.stopping) throw new Error('the server is stopping');
+    this.founders = Array.from({ length: plan.process.workers }, (_, slot) => this.spawn(slot));
+    await Promise.all(this.founders.map((worker) => worker.prepare()));
   }
 
-  /** A second call can shorten the timeout. */
-  async stop(timeout: number): Promise<void> {
+  async checkHealth(target: HealthTarget): Promise<string | null> {
+    const problems = await Promise.all(this.founders.map((worker) => worker.child.call(Infinity, 'checkHealth', target)));
+    return problems.find((problem) => problem !== null) ?? null;
+  }
+
+  async listen(): Promise<void> {
+    await Promise.all(this.founders.map((worker) => worker.listen()));
+    this.backoffs = this.founders.map(() => new Backoff());
+    this.founders.splice(0).forEach((worker, slot) => this.watch(worker, slot));
+  }
+
+  async stop(timeout: number, closing: number[]): Promise<number> {
     this.stopping = true;
-    for (const restart of this.restarts) clearTimeout(restart);
-    await Promise.all([...this.workers].map((worker) => worker.stop(timeout)));
-    const { services } = this;
-    this.services = new Map();
-    await closeServices(services);
+    for (const backoff of this.backoffs) backoff.cancel();
+    const counts = await Promise.all([...this.workers].map((worker) => worker.stop(timeout, closing)));
+    await (this.closed ??= waitAtMost(CLOSE_TIMEOUT, this.services.then(closeServices, () => {})));
+    return counts.reduce((sum, count) => sum + count, 0);
   }
 
   async reopenLogs(): Promise<void> {
-    await Promise.all([...this.services.values()].map(async (service) => service.reopen?.()));
+    const services = await this.services.catch(() => new Map<string, Service>());
+    if (this.closed === null) await Promise.all([...services.values()].map(async (service) => service.reopen?.()));
+  }
+
+  private keep(values: Map<string, unknown>): Kept {
+    return {
+      get: (key) => values.get(key),
+      set: (key, value): void => {
+        values.set(key, value);
+        this.owner.keep(key, value);
+      },
+    };
   }
 
   private spawn(slot: number): Worker {
-    const worker = new Worker(slot, { plan: this.plan, bindings: this.bindings, services: this.services, log: this.log });
+    const worker = new Worker(slot, this.surroundings as WorkerSurroundings);
     this.workers.add(worker);
-    void worker.exited.then(() => this.workers.delete(worker));
+    void worker.child.exited.then(() => this.workers.delete(worker));
     return worker;
   }
 
-  private watch(worker: Worker, slot: number, lastDelay: number): void {
-    const bornAt = performance.now();
-    void worker.exited.then((how) => {
-      if (this.stopping) return;
-      const delay = performance.now() - bornAt > STEADY ? FIRST_DELAY : lastDelay;
-      this.log(`worker ${worker.pid} ${how}; starting another in ${delay} ms`);
-      const restart = setTimeout(() => {
-        this.restarts.delete(restart);
-        void this.replace(slot, Math.min(delay * 2, LONGEST_DELAY));
-      }, delay);
-      this.restarts.add(restart);
-    });
+  private watch(worker: Worker, slot: number): void {
+    void worker.leaving.then((why) => this.scheduleSuccessor(slot, `worker ${worker.pid} ${why}`, worker));
   }
 
-  private async replace(slot: number, nextDelay: number): Promise<void> {
-    const worker = this.spawn(slot);
-    this.watch(worker, slot, nextDelay);
+  private scheduleSuccessor(slot: number, why: string, predecessor: Worker | null): void {
+    if (this.stopping) return;
+    const wait = this.backoffs[slot].schedule(() => {
+      // It is stopped only now, since a SIGTERM to the whole group must leave the order of the shutdown to the master.
+      void predecessor?.stop((this.surroundings as WorkerSurroundings).plan.process.drainTimeout);
+      void this.replace(slot);
+    });
+    this.owner.log(`${why}; starting another in ${wait} ms`);
+  }
+
+  private async replace(slot: number): Promise<void> {
+    let worker: Worker | null = null;
     try {
+      worker = this.spawn(slot);
       await worker.prepare();
-      await worker.channel.call('listen');
+      if (!this.stopping) await worker.listen();
+      this.watch(worker, slot);
     } catch (error) {
-      if (!this.stopping) this.log(`worker ${worker.pid} could not start: ${messageOf(error)}`);
-      await worker.stop(0);
+      if (!this.stopping) void worker?.stop(0);
+      this.scheduleSuccessor(slot, `a new worker could not start: ${messageOf(error)}`, null);
     }
   }
 
   private async ask(id: string, message: unknown): Promise<unknown[]> {
     const replies: unknown[] = [];
-    let deadline: NodeJS.Timeout | undefined;
-    await Promise.race([
-      Promise.allSettled([...this.workers].map(async (worker) => replies.push(await worker.channel.call('ask', id, message)))),
-      new Promise((resolve) => (deadline = setTimeout(resolve, ASK_TIMEOUT))),
-    ]);
-    clearTimeout(deadline);
+    await waitAtMost(ASK_TIMEOUT, Promise.allSettled([...this.workers].map(async (worker) => replies.push(await worker.child.channel.call('ask', id, message)))));
     return replies.filter((reply) => reply !== undefined);
   }
 }

@@ -1,75 +1,276 @@
-// The master: it binds the sockets, opens the error log, keeps the workers running, and parses no request.
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
-import type { Plan } from '../config/plan.js';
+// The master holds what outlives a deploy: the sockets, the error log, the pid file and the control socket. It parses no request.
+// The first generation runs in this process. Each later one has a process of its own, started from the code then on disk.
+import { ConfigError, formatDiagnostic } from '../config/diagnostics.js';
 import { messageOf } from '../errors.js';
 import { type ErrorLog, openErrorLog } from '../log/error-log.js';
-import { type Binding, bindListeners, releaseBindings } from '../server/listeners.js';
+import { type Binding, bindListeners, releaseBindings, tuneBindings } from '../server/listeners.js';
+import { setAccess } from '../server/socket-file.js';
+import { ControlServer } from './control-server.js';
+import { DEFAULT_TIMEOUT, DeployError, type DeployRequest, type Progress } from './control.js';
+import { GenerationProcess } from './generation-process.js';
 import { Generation } from './generation.js';
+import { type Inheritance, divideInheritance } from './inherited.js';
+import { Janitor } from './janitor.js';
+import { type Origin, findCode, realPath } from './origin.js';
+import { removePidFile, writePidFile } from './pid-file.js';
+import { type GenerationOwner, type MasterPlan, PROTOCOL, type Runner } from './protocol.js';
+import { Turns, unlessAborted } from './waiting.js';
+
+export interface MasterOptions {
+  origin: Origin;
+  inheritance: Inheritance | null;
+  /** Takes the error log's lines when the plan names no other place. */
+  toStandardError(line: string): void;
+  /** The `error-log` that our standard error already leads to. */
+  standardErrorLog: string | null;
+}
+
+/** A generation, and all that the master holds for it. */
+interface Release<R extends Runner = Runner> {
+  runner: R;
+  /** Set when the switch to it begins. */
+  plan: MasterPlan | null;
+  bindings: Binding[];
+  errorLog: ErrorLog | null;
+  kept: Map<string, unknown>;
+  /** Its workers may have taken connections. */
+  exposed: boolean;
+}
 
 export class Master {
-  private errorLog: ErrorLog | null = null;
-  private bindings: Binding[] = [];
-  private generation: Generation | null = null;
+  /** The one that accepts, and every one that has not ended. */
+  private current: Release | null = null;
+  private readonly releases = new Set<Release>();
+  private generation = 0;
+  private loaded: string | null = null;
+  private readonly turns = new Turns();
+  /** Deploys that have not switched. */
+  private readonly attempts = new Set<AbortController>();
+  private readonly janitor = new Janitor();
+  private readonly control: ControlServer;
+  private signalWaits = false;
+  /** Settles once a new generation has either taken over or gone, and so each socket has one owner again. */
+  private changing: Promise<unknown> = Promise.resolve();
+  private stopped: Promise<void> | null = null;
 
-  /** `toStandardError` takes the error log's lines when the plan names no other place. */
-  constructor(private readonly plan: Plan, private readonly toStandardError: (line: string) => void) {}
-
-  readonly log = (line: string): void => (this.errorLog === null ? this.toStandardError(line) : this.errorLog.write(line));
-
-  /** Resolves to the URLs once they are being served. A failed start leaves nothing behind. */
-  async start(): Promise<string[]> {
-    const { plan } = this;
-    try {
-      this.errorLog = await openErrorLog(plan.process.errorLog, this.toStandardError);
-      this.bindings = await bindListeners(plan.listeners, plan.process);
-      this.generation = new Generation(plan, this.bindings, this.log);
-      this.writePidFile();
-      await this.generation.start();
-    } catch (error) {
-      await this.stop();
-      throw error;
-    }
-    this.log(`h2o server (pid:${process.pid}) is ready to serve requests with ${plan.process.workers} worker(s)`);
-    return this.bindings.map(({ url }) => url);
+  constructor(private readonly options: MasterOptions) {
+    this.control = new ControlServer({
+      greet: () => ({ protocol: PROTOCOL, pid: process.pid, config: options.origin.source as string, loaded: this.loaded, stopping: this.stopped !== null }),
+      deploy: (request, report, attempt) => this.deploy(request, report, attempt),
+      log: this.log,
+      onMoved: () => this.briefJanitor(),
+    });
   }
 
-  /** Finishes the requests in flight. */
-  async stop(): Promise<void> {
-    const stopped = this.generation?.stop(this.plan.process.drainTimeout);
-    releaseBindings(this.bindings);
-    await stopped;
-    this.removePidFile();
-    const { errorLog } = this;
-    this.errorLog = null;
-    await errorLog?.close();
+  readonly log = (line: string): void => {
+    const errorLog = (this.current ?? [...this.releases][0])?.errorLog;
+    if (errorLog) errorLog.write(line);
+    else this.options.toStandardError(line);
+  };
+
+  /** Resolves to the URLs once they are being served. A failed start leaves nothing behind. */
+  async start(plan: MasterPlan): Promise<string[]> {
+    const attempt = new AbortController();
+    const release = this.createRelease((owner) => new Generation(owner), () => {});
+    this.attempts.add(attempt);
+    const started = this.turns.take(new AbortController().signal, async () => {
+      try {
+        if (typeof this.options.origin.source === 'string') await this.control.open();
+        await this.prepare(release, plan, attempt.signal);
+        await this.switchTo(release, plan, this.realConfig());
+      } catch (error) {
+        void this.stop();
+        await this.abandon(release);
+        throw error;
+      }
+      this.log(`h2o server (pid:${process.pid}) is ready to serve requests with ${plan.process.workers} worker(s)`);
+      return release.bindings.map(({ url }) => url);
+    });
+    this.changing = started.catch(() => {});
+    return started.catch((error: unknown) => this.stop().then(() => Promise.reject(error)));
+  }
+
+  /** A deploy for SIGHUP, which reports to the error log. Signals that come while one waits its turn add nothing to it. */
+  deployOnSignal(): void {
+    if (this.signalWaits) return;
+    this.signalWaits = true;
+    void this.turns.finished().then(() => {
+      this.signalWaits = false;
+      return this.deploy({ health: null, timeout: DEFAULT_TIMEOUT, drainTimeout: null }, () => {}, new AbortController());
+    }).catch(() => {});
+  }
+
+  /** Finishes the requests in flight. A deploy that has not switched is abandoned. */
+  stop(): Promise<void> {
+    return (this.stopped ??= this.shutDown());
   }
 
   /** Makes a `stop` that is under way cut off what is left. */
   hurry(): void {
-    void this.generation?.stop(0);
+    for (const { runner } of this.releases) void runner.stop(0, []);
   }
 
   reopenLogs(): void {
-    this.errorLog?.reopen();
-    this.generation?.reopenLogs().catch((error: unknown) => this.log(`cannot reopen a log: ${messageOf(error)}`));
+    for (const { runner, errorLog } of this.releases) {
+      errorLog?.reopen();
+      runner.reopenLogs().catch((error: unknown) => this.log(`cannot reopen a log: ${messageOf(error)}`));
+    }
   }
 
-  private writePidFile(): void {
-    const { pidFile } = this.plan.process;
+  private async shutDown(): Promise<void> {
+    for (const attempt of this.attempts) attempt.abort(new DeployError('failed', 'the server is stopping'));
+    await this.changing;
+    const { current } = this;
+    const others = this.turns.finished();
+    if (current !== null) await this.retire(current, current.plan?.process.drainTimeout ?? 0, others);
+    await others;
+    this.control.close();
+    this.janitor.dismiss();
+  }
+
+  private async deploy(request: DeployRequest, report: (progress: Progress) => void, attempt: AbortController): Promise<void> {
+    let doing = 'waiting for another deploy';
+    const deadline = setTimeout(() => attempt.abort(new DeployError('timed-out', `timed out after ${request.timeout / 1000} s, ${doing}`)), request.timeout);
+    this.attempts.add(attempt);
+    if (this.turns.length > 0) report({ step: 'waiting' });
     try {
-      if (pidFile !== null) writeFileSync(pidFile, `${process.pid}\n`);
+      await this.turns.take(attempt.signal, async () => {
+        if (this.stopped !== null) throw new DeployError('failed', 'the server is stopping');
+        const replaced = this.replace(request, report, attempt.signal, (activity) => (doing = activity));
+        this.changing = replaced.catch(() => {});
+        const cutOff = await (await replaced).drained;
+        this.log(`generation ${this.generation - 1} has gone`);
+        report({ step: 'drained', cutOff });
+      });
     } catch (error) {
-      throw new Error(`cannot write the pid file: ${messageOf(error)}`, { cause: error });
+      this.log(`the deploy failed, and nothing has changed: ${messageOf(error)}`);
+      throw error;
+    } finally {
+      clearTimeout(deadline);
+      this.attempts.delete(attempt);
     }
   }
 
-  /** Another server may have taken the file over. */
-  private removePidFile(): void {
-    const { pidFile } = this.plan.process;
+  /** Resolves at the switch. */
+  private async replace(
+    request: DeployRequest, report: (progress: Progress) => void, signal: AbortSignal, begin: (activity: string) => void,
+  ): Promise<{ drained: Promise<number> }> {
+    const { origin } = this.options;
+    const old = this.current as Release;
+    const fds = old.bindings.flatMap(({ sockets }) => sockets.map(({ fd }) => fd));
+    const config = this.realConfig();
+    const code = findCode(origin);
+    const release = this.createRelease((owner) => new GenerationProcess(code, fds, owner), (log) => report({ log }));
     try {
-      if (pidFile !== null && Number(readFileSync(pidFile, 'utf8')) === process.pid) rmSync(pidFile);
-    } catch {
-      // It is gone already.
+      begin('reading the configuration');
+      const { plan, diagnostics } = await unlessAborted(signal, release.runner.load(origin.source));
+      if (plan === null) throw new ConfigError(diagnostics);
+      this.reportDiagnostics({ diagnostics }, report);
+      report({ step: 'checked', config: config ?? '' });
+      begin('starting the new workers');
+      await this.prepare(release, plan, signal);
+      report({ step: 'started', workers: plan.process.workers });
+      if (request.health !== null) {
+        begin('waiting for the health check');
+        const problem = await unlessAborted(signal, release.runner.checkHealth(request.health));
+        if (problem !== null) throw new DeployError('unhealthy', `the new workers are unhealthy: ${problem}`);
+        report({ step: 'healthy' });
+      }
+      signal.throwIfAborted();
+      await this.switchTo(release, plan, config);
+    } catch (error) {
+      await this.abandon(release);
+      if (!(error instanceof ConfigError)) throw error;
+      this.reportDiagnostics(error, report);
+      throw new DeployError('bad-config', 'the configuration has errors');
     }
+    const drainTimeout = request.drainTimeout ?? release.plan?.process.drainTimeout ?? 0;
+    const listeners = release.bindings.map(({ url }) => url);
+    const drained = this.retire(old, drainTimeout);
+    this.log(`generation ${this.generation} is serving ${listeners.join(' ')}`);
+    report({ step: 'switched', generation: this.generation, listeners, drainTimeout });
+    return { drained };
+  }
+
+  /** `onLog` also gets the generation's lines until it takes traffic, since they may say why it never does. */
+  private createRelease<R extends Runner>(create: (owner: GenerationOwner) => R, onLog: (line: string) => void): Release<R> {
+    const kept = new Map(this.current?.kept);
+    const log = (line: string): void => {
+      this.log(line);
+      if (!release.exposed) onLog(line);
+    };
+    const release: Release<R> = { runner: create({ log, keep: (key, value) => void kept.set(key, value) }), plan: null, bindings: [], errorLog: null, kept, exposed: false };
+    this.releases.add(release);
+    return release;
+  }
+
+  /** Does all that can be done without a client noticing. */
+  private async prepare(release: Release, plan: MasterPlan, signal: AbortSignal): Promise<void> {
+    const { inheritance, standardErrorLog, toStandardError } = this.options;
+    const inherited = await divideInheritance(inheritance, plan.listeners);
+    release.errorLog = await openErrorLog(plan.process.errorLog === standardErrorLog ? null : plan.process.errorLog, toStandardError);
+    release.bindings = await bindListeners(plan.listeners, plan.process, this.current?.bindings, inherited);
+    this.briefJanitor();
+    signal.throwIfAborted();
+    const sockets = release.bindings.map(({ listener, sockets: bound }) => ({ listener, fds: bound.map(({ fd }) => fd) }));
+    await unlessAborted(signal, release.runner.prepare({ plan, sockets, kept: [...release.kept] }));
+  }
+
+  private async switchTo(release: Release, plan: MasterPlan, config: string | null): Promise<void> {
+    release.plan = plan;
+    this.briefJanitor();
+    // A deploy must fail before a client can notice. At the start, scripts take the pid file to mean that we listen.
+    if (this.current !== null) writePidFile(plan.process.pidFile);
+    for (const { file } of release.bindings) if (file !== null) setAccess(file);
+    release.exposed = true;
+    await release.runner.listen();
+    writePidFile(plan.process.pidFile);
+    tuneBindings(release.bindings, plan.process);
+    this.current = release;
+    this.loaded = config;
+    this.generation++;
+  }
+
+  private async abandon(release: Release): Promise<void> {
+    try {
+      for (const { file } of release.plan === null ? [] : (this.current?.bindings ?? [])) if (file !== null) setAccess(file);
+    } catch (error) {
+      this.log(`cannot restore the access to a socket: ${messageOf(error)}`);
+    }
+    await this.retire(release, release.exposed ? (release.plan?.process.drainTimeout ?? 0) : 0);
+  }
+
+  /**
+   * Ends a release, and gives up all that the current one does not share. Its pid file and error log last until `others` have ended too.
+   * Resolves to the number of connections cut off.
+   */
+  private async retire(release: Release, timeout: number, others?: Promise<void>): Promise<number> {
+    const successor = this.current === release ? null : this.current;
+    // Our copies close first, so that the worker that empties an accept queue is the last to hold its socket.
+    const closing = releaseBindings(release.bindings, successor?.bindings);
+    const cutOff = await release.runner.stop(timeout, closing);
+    await others;
+    const pidFile = release.plan?.process.pidFile ?? null;
+    if (pidFile !== null && realPath(pidFile) !== realPath(successor?.plan?.process.pidFile ?? '')) removePidFile(pidFile);
+    this.releases.delete(release);
+    this.briefJanitor();
+    await release.errorLog?.close();
+    return cutOff;
+  }
+
+  private briefJanitor(): void {
+    const releases = [...this.releases];
+    const files = releases.flatMap(({ bindings }) => bindings.map(({ file, inherited }) => (inherited ? null : file)));
+    this.janitor.watch([this.control.file, ...files].filter((file) => file !== null), releases.flatMap(({ plan }) => plan?.process.pidFile ?? []));
+  }
+
+  private reportDiagnostics({ diagnostics }: Pick<ConfigError, 'diagnostics'>, report: (progress: Progress) => void): void {
+    for (const diagnostic of diagnostics) this.log(formatDiagnostic(diagnostic));
+    if (diagnostics.length > 0) report({ diagnostics });
+  }
+
+  private realConfig(): string | null {
+    const { source } = this.options.origin;
+    return typeof source === 'string' ? realPath(source) : null;
   }
 }

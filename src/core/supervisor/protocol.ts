@@ -1,7 +1,55 @@
-// What a master and its workers ask of each other.
-import type { Plan } from '../config/plan.js';
+// What the server's processes ask of each other. A generation and its workers always run the same code.
+// A master may be older than the generations that it starts, and PROTOCOL guards that.
+import type { Diagnostic } from '../config/diagnostics.js';
+import type { Plan, ProcessPlan } from '../config/plan.js';
+import type { Config } from '../config/tree.js';
+import type { HealthTarget } from '../server/health.js';
+import type { BindSettings, ListenerNeeds } from '../server/listeners.js';
+
+/**
+ * Raise it when a running master could misread new code: after a change to the types from here down to GenerationOwner,
+ * to control.ts's messages, to Channel's framing, or to the place of generation-main.js. `hello` must never change.
+ */
+export const PROTOCOL = 1;
+
+/** All that a master reads of a plan. It holds the rest unread. */
+export interface MasterPlan {
+  process: BindSettings & Pick<ProcessPlan, 'pidFile' | 'errorLog' | 'drainTimeout'>;
+  listeners: ListenerNeeds[];
+}
+
+export interface GenerationSetup {
+  plan: MasterPlan;
+  /** One entry for each address. Descriptor numbers are the receiver's own. */
+  sockets: { listener: number; fds: number[] }[];
+  kept: [key: string, value: unknown][];
+}
+
+/** A generation, in this process or another. */
+export interface Runner {
+  /** Starts the services and the workers, which accept nothing yet. If it rejects, the caller stops what did start. */
+  prepare(setup: GenerationSetup): Promise<void>;
+  /** Says what is wrong, or null. */
+  checkHealth(target: HealthTarget): Promise<string | null>;
+  listen(): Promise<void>;
+  /** As `Instance.stop`. A second call can shorten the timeout. */
+  stop(timeout: number, closing: number[]): Promise<number>;
+  reopenLogs(): Promise<void>;
+}
+
+export interface GenerationCalls extends Runner {
+  hello(): { protocol: number; version: string };
+  load(source: string | Config): Promise<{ plan: MasterPlan | null; diagnostics: Diagnostic[] }>;
+}
+
+export interface GenerationOwner {
+  log(line: string): void;
+  keep(key: string, value: unknown): void;
+}
 
 export interface WorkerSetup {
+  /** Of the code that made the plan. */
+  version: string;
   plan: Plan;
   slot: number;
   /** Descriptor numbers are the worker's own. */
@@ -12,13 +60,18 @@ export interface WorkerSetup {
 export interface WorkerCalls {
   /** Builds the routes and drops privileges, but accepts nothing yet. */
   prepare(setup: WorkerSetup): Promise<void>;
+  checkHealth(target: HealthTarget): Promise<string | null>;
   listen(): Promise<void>;
   /** Finishes what is in flight, within `timeout` milliseconds, and exits. */
-  stop(timeout: number): void;
+  stop(timeout: number, closing: number[]): void;
   ask(service: string, message: unknown): unknown;
 }
 
-export interface MasterCalls {
+export interface WorkerOwner {
   log(line: string): void;
   request(service: string, message: unknown): unknown;
+  /** Someone has sent the worker SIGTERM. */
+  askedToLeave(): void;
+  /** Its last call. */
+  drained(cutOff: number): void;
 }

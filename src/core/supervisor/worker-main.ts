@@ -1,16 +1,19 @@
-// A worker process. Its master starts it, and it never outlives that master.
+// A worker process. Its generation starts it, and it never outlives that parent.
 import { Socket } from 'node:net';
 import type { Account } from '../config/plan.js';
 import { stackOf } from '../errors.js';
 import { linux } from '../net/linux.js';
 import { onFault } from '../net/turn.js';
+import { judgeHealth } from '../server/health.js';
 import { Instance } from '../server/instance.js';
 import { Runtime } from '../server/runtime.js';
+import { VERSION } from '../version.js';
 import { keepCapabilities } from './capabilities.js';
 import { Channel } from './channel.js';
-import type { MasterCalls, WorkerCalls, WorkerSetup } from './protocol.js';
+import { ignoreMasterSignals } from './child.js';
+import type { WorkerCalls, WorkerOwner, WorkerSetup } from './protocol.js';
 
-/** How long a worker whose master has gone may take to finish, in milliseconds. */
+/** How long a worker whose parent has gone may take to finish, in milliseconds. */
 const ORPHAN_TIMEOUT = 1000;
 const PR_SET_PDEATHSIG = 1;
 const SIGKILL = 9;
@@ -21,28 +24,29 @@ let stopping = false;
 
 const calls: WorkerCalls = {
   prepare,
+  checkHealth: async (target) => judgeHealth((await serving?.instance.askHealth(target)) ?? []),
   listen: async () => serving?.instance.listen(serving.setup.sockets.map(({ listener, fd }) => ({ listener, socket: { fd } }))),
   stop,
   ask: (service, message) => answerers.get(service)?.(message),
 };
-const master = new Channel<MasterCalls>(process, calls);
-const log = (line: string): void => void master.notify('log', line);
+const parent = new Channel<WorkerOwner>(process, calls);
+const log = (line: string): void => void parent.notify('log', line);
 const logFault = (error: unknown): void => log(`internal error in worker ${process.pid}: ${stackOf(error)}`);
 
 onFault(logFault);
 process.on('uncaughtException', logFault);
-process.on('disconnect', () => stop(ORPHAN_TIMEOUT));
-process.on('SIGTERM', () => stop(serving?.setup.plan.process.drainTimeout ?? 0));
-// These are the master's to act on. A terminal sends them to the whole group, and SIGUSR1 would start Node's inspector.
-for (const signal of ['SIGINT', 'SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => {});
+process.on('disconnect', () => stop(ORPHAN_TIMEOUT, []));
+process.on('SIGTERM', () => parent.notify('askedToLeave'));
+ignoreMasterSignals();
 
 async function prepare(setup: WorkerSetup): Promise<void> {
-  const { plan, slot, services } = setup;
+  const { version, plan, slot, services } = setup;
+  if (version !== VERSION) throw new Error(`h2o ${VERSION} is now on disk, but ${version} read the configuration; deploy it`);
   const runtime = new Runtime(plan, {
     log,
     service: (id) => ({
       ...services[id],
-      request: (message) => master.call('request', id, message),
+      request: (message) => parent.call('request', id, message),
       openStream: () => (services[id].stream === undefined ? null : new Socket({ fd: services[id].stream, readable: false })),
       onAsk: (answer) => void answerers.set(id, answer),
     }),
@@ -58,14 +62,14 @@ async function prepare(setup: WorkerSetup): Promise<void> {
   serving = { instance, setup };
 }
 
-function stop(timeout: number): void {
+function stop(timeout: number, closing: number[]): void {
   if (serving === null) process.exit(0);
   const { instance } = serving;
   if (stopping) return instance.limitDrain(timeout);
   stopping = true;
-  void instance.stop(timeout, []).catch(logFault).then(async () => {
-    // A reply shows that the master has read all that we sent before.
-    await master.call('request', '', null).catch(() => {});
+  void instance.stop(timeout, closing).catch(logFault).then(async (cutOff) => {
+    // A reply shows that the parent has read all that we sent before.
+    await parent.call('drained', cutOff ?? 0).catch(() => {});
     process.exit(0);
   });
 }

@@ -1,76 +1,77 @@
-// The master's hold on one worker process.
-import { type ChildProcess, spawn } from 'node:child_process';
+// A generation's hold on one worker process.
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import type { Plan } from '../config/plan.js';
-import type { Binding } from '../server/listeners.js';
+import { shareOf } from '../server/listeners.js';
 import type { Service } from '../server/service.js';
-import { Channel } from './channel.js';
-import type { MasterCalls, WorkerCalls, WorkerSetup } from './protocol.js';
+import { VERSION } from '../version.js';
+import { Child, FIRST_INHERITED } from './child.js';
+import type { GenerationSetup, WorkerCalls, WorkerOwner, WorkerSetup } from './protocol.js';
 
 export interface WorkerSurroundings {
   plan: Plan;
-  bindings: Binding[];
+  sockets: GenerationSetup['sockets'];
   services: Map<string, Service>;
   log(line: string): void;
 }
 
 const ENTRY = fileURLToPath(new URL('./worker-main.js', import.meta.url));
-/** A request's objects die young, so a small nursery costs no speed and saves 30 MB. */
-const NODE_FLAGS = ['--max-semi-space-size=4'];
-/** Descriptors 0 to 2 are the standard ones, and 3 is the channel. */
-const FIRST_INHERITED = 4;
-const START_TIMEOUT = 60_000;
+const PREPARE_TIMEOUT = 60_000;
+const LISTEN_TIMEOUT = 10_000;
 /** How long past its drain timeout a worker has before it is killed. */
-const KILL_MARGIN = 3000;
+export const KILL_MARGIN = 4000;
 
 export class Worker {
-  readonly channel: Channel<WorkerCalls>;
-  /** Says how it ended. */
-  readonly exited: Promise<string>;
-  private readonly child: ChildProcess;
+  readonly child: Child<WorkerCalls>;
+  /** Says why it needs a successor: it has ended, or someone wants it to. */
+  readonly leaving: Promise<string>;
   private readonly setup: WorkerSetup;
+  private cutOff = 0;
 
-  constructor(slot: number, { plan, bindings, services, log }: WorkerSurroundings) {
+  constructor(slot: number, { plan, sockets, services, log }: WorkerSurroundings) {
     const inherited: (number | 'pipe')[] = [];
     const pass = (fd: number | 'pipe'): number => FIRST_INHERITED + inherited.push(fd) - 1;
     this.setup = {
+      version: VERSION,
       plan,
       slot,
-      sockets: bindings.map(({ listener, sockets }) => ({ listener, fd: pass(sockets[slot % sockets.length].fd) })),
+      sockets: sockets.flatMap(({ listener, fds }) => shareOf(fds, slot, plan.process.workers).map((fd) => ({ listener, fd: pass(fd) }))),
       services: Object.fromEntries([...services].map(([id, service]) => [id, { descriptors: (service.descriptors?.() ?? []).map(pass), state: service.state?.() }])),
     };
     const receivers = [...services].filter(([, service]) => service.receive).map(([id, service]) => ({ service, fd: (this.setup.services[id].stream = pass('pipe')) }));
-    this.child = spawn(process.execPath, [...NODE_FLAGS, ...process.execArgv, ENTRY], { stdio: ['ignore', 'inherit', 'pipe', 'ipc', ...inherited] });
-    for (const { service, fd } of receivers) if (this.child.stdio?.[fd]) service.receive?.(this.child.stdio[fd] as Readable);
-    this.exited = new Promise((resolve) => {
-      this.child.on('error', (error) => resolve(`could not start: ${error.message}`));
-      this.child.on('exit', (code, signal) => resolve(signal === null ? `exited with status ${code}` : `was killed by ${signal}`));
-    });
-    if (this.child.stderr) createInterface({ input: this.child.stderr as Readable }).on('line', log);
-    const calls: MasterCalls = { log: (line) => log(String(line)), request: (id, message) => services.get(id)?.answer?.(message) };
-    this.channel = new Channel(this.child, calls);
+    let leave: (why: string) => void;
+    this.leaving = new Promise((resolve) => (leave = resolve));
+    const answers: WorkerOwner = {
+      log: (line) => log(String(line)),
+      request: (id, message) => services.get(id)?.answer?.(message),
+      askedToLeave: () => leave('was sent SIGTERM'),
+      drained: (cutOff) => void (this.cutOff = Number(cutOff) || 0),
+    };
+    this.child = new Child('a worker', ENTRY, { stdio: ['ignore', 'inherit', 'pipe', 'ipc', ...inherited] }, answers);
+    void this.child.exited.then((how) => leave(how));
+    const { stdio, stderr } = this.child.process;
+    for (const { service, fd } of receivers) if (stdio?.[fd]) service.receive?.(stdio[fd] as Readable);
+    if (stderr) createInterface({ input: stderr }).on('line', log);
   }
 
   get pid(): number | undefined {
-    return this.child.pid;
+    return this.child.process.pid;
   }
 
   /** Resolves once it could serve. */
-  async prepare(): Promise<void> {
-    const deadline = setTimeout(() => this.child.kill('SIGKILL'), START_TIMEOUT);
-    try {
-      await Promise.race([this.channel.call('prepare', this.setup), this.exited.then((how) => Promise.reject(new Error(`the worker ${how}`)))]);
-    } finally {
-      clearTimeout(deadline);
-    }
+  prepare(): Promise<void> {
+    return this.child.call(PREPARE_TIMEOUT, 'prepare', this.setup);
   }
 
-  async stop(timeout: number): Promise<void> {
-    const deadline = setTimeout(() => this.child.kill('SIGKILL'), timeout + KILL_MARGIN);
-    this.channel.notify('stop', timeout);
-    await this.exited;
-    clearTimeout(deadline);
+  listen(): Promise<void> {
+    return this.child.call(LISTEN_TIMEOUT, 'listen');
+  }
+
+  /** Resolves to the number of connections that it cut off. */
+  async stop(timeout: number, closing: number[] = []): Promise<number> {
+    this.child.channel.notify('stop', timeout, closing);
+    await this.child.endWithin(timeout + KILL_MARGIN);
+    return this.cutOff;
   }
 }

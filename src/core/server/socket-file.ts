@@ -1,0 +1,76 @@
+// The file of a Unix listener: making it, its owner and mode, and removing it only while it is still ours.
+import { chmodSync, lchownSync, lstatSync, rmSync } from 'node:fs';
+import { connect } from 'node:net';
+import type { ListenAddress } from '../config/plan.js';
+import { codeOf } from '../errors.js';
+import { type BindOptions, type BoundSocket, bindSocket } from '../net/bind.js';
+
+type UnixAddress = ListenAddress & { type: 'unix' };
+
+export interface SocketFile extends UnixAddress {
+  ino: number;
+}
+
+export async function bindSocketFile(address: UnixAddress, options: BindOptions): Promise<BoundSocket> {
+  await removeStaleSocket(address.path);
+  // Until it has its mode, nobody may connect.
+  const bind = (): BoundSocket => bindSocket({ path: address.path }, options);
+  const socket = address.mode === null ? bind() : withUmask(0o777, bind);
+  const file = describeSocketFile(address, false);
+  try {
+    setAccess(file);
+  } catch (error) {
+    removeSocketFile(file);
+    socket.close();
+    throw error;
+  }
+  return socket;
+}
+
+/** For a file that is `ours`, what the address leaves open is what a new file would get, so that a deploy can take an attribute away. */
+export function describeSocketFile(address: UnixAddress, ours: boolean): SocketFile {
+  const { ino } = lstatSync(address.path);
+  if (!ours) return { ...address, ino };
+  return { ...address, ino, uid: address.uid ?? process.geteuid?.() ?? null, mode: address.mode ?? 0o777 & ~process.umask() };
+}
+
+export function setAccess(file: SocketFile): void {
+  const { path, uid, gid, mode } = file;
+  if (!isInPlace(file)) return;
+  if (uid !== null || gid !== null) lchownSync(path, uid ?? -1, gid ?? -1);
+  if (mode !== null) chmodSync(path, mode);
+}
+
+export function isInPlace({ path, ino }: SocketFile): boolean {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  return stats?.ino === ino && stats.isSocket();
+}
+
+export function removeSocketFile(file: SocketFile): void {
+  try {
+    if (isInPlace(file)) rmSync(file.path);
+  } catch {
+    // The next server removes it, as a stale one.
+  }
+}
+
+/** Removes a socket file that nothing answers on. Anything else at that path is an error. */
+export async function removeStaleSocket(path: string): Promise<void> {
+  const existing = lstatSync(path, { throwIfNoEntry: false });
+  if (existing === undefined) return;
+  if (!existing.isSocket()) throw new Error('the path exists, and is not a socket');
+  const refused = await new Promise<boolean>((resolve) => {
+    const probe = connect(path, () => resolve(!probe.destroy()));
+    probe.on('error', (error) => resolve(codeOf(error) === 'ECONNREFUSED'));
+  });
+  if (refused) rmSync(path, { force: true });
+}
+
+export function withUmask<T>(mask: number, create: () => T): T {
+  const before = process.umask(mask);
+  try {
+    return create();
+  } finally {
+    process.umask(before);
+  }
+}

@@ -1,0 +1,97 @@
+// What a master and `h2o hot-deploy` say over the control socket, one JSON message a line, and where that socket is.
+import { randomBytes } from 'node:crypto';
+import { lstatSync, readdirSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import type { Diagnostic } from '../config/diagnostics.js';
+import type { HealthTarget } from '../server/health.js';
+
+/** The master speaks first. These fields must never change. */
+export interface Greeting {
+  protocol: number;
+  pid: number;
+  /** The configuration as the server names it, and the file that this led to when it was last deployed. */
+  config: string;
+  loaded: string | null;
+  stopping: boolean;
+}
+
+/** Times are in milliseconds. */
+export interface DeployRequest {
+  health: HealthTarget | null;
+  timeout: number;
+  drainTimeout: number | null;
+}
+
+export type FailureCode = 'not-running' | 'bad-config' | 'unhealthy' | 'timed-out' | 'failed';
+
+export type Progress =
+  | { step: 'waiting' | 'healthy' }
+  | { step: 'checked'; config: string }
+  | { step: 'started'; workers: number }
+  | { step: 'switched'; generation: number; listeners: string[]; drainTimeout: number }
+  | { step: 'drained'; cutOff: number }
+  | { diagnostics: readonly Diagnostic[] }
+  | { log: string };
+
+/** A deploy's last message is the step `drained`, or an error. */
+export type Report = Progress | { error: { code: FailureCode; message: string } };
+
+export class DeployError extends Error {
+  constructor(readonly code: FailureCode, message: string) {
+    super(message);
+  }
+}
+
+export const DEFAULT_TIMEOUT = 60_000;
+
+/** Fixed places, so that no environment hides a server. The first is for systemd's RuntimeDirectory. */
+export const CONTROL_DIRECTORIES = ['/run/h2o-ts', '/run', '/tmp'];
+
+/** Nobody can take a name that they cannot foresee. */
+export function newControlPath(directory: string): string {
+  return `${directory}/h2o-ts.${process.pid}.${randomBytes(9).toString('base64url')}.sock`;
+}
+
+/** The control sockets that only one of `owners` can use. Anyone can put a file in /tmp, so no other is believed. */
+export function listControlSockets(owners: (number | undefined)[]): { path: string; pid: number }[] {
+  return CONTROL_DIRECTORIES.flatMap((directory) => {
+    try {
+      return readdirSync(directory).flatMap((name) => {
+        const pid = /^h2o-ts\.(\d+)\.[\w-]+\.sock$/.exec(name)?.[1];
+        const stats = pid === undefined ? undefined : lstatSync(`${directory}/${name}`, { throwIfNoEntry: false });
+        return stats?.isSocket() && owners.includes(stats.uid) && (stats.mode & 0o077) === 0 ? [{ path: `${directory}/${name}`, pid: Number(pid) }] : [];
+      });
+    } catch {
+      return [];
+    }
+  });
+}
+
+export function sendMessage(socket: Socket, message: Greeting | DeployRequest | Report): void {
+  if (socket.writable) socket.write(`${JSON.stringify(message)}\n`);
+}
+
+/** A line of more than `limit` characters, or one that is no JSON object, destroys the socket. */
+export function onMessages(socket: Socket, limit: number, receive: (message: object) => void): void {
+  let partial = '';
+  socket.setEncoding('utf8').on('data', (text: string) => {
+    const lines = text.split('\n');
+    lines[0] = partial + lines[0];
+    partial = lines.pop() as string;
+    for (const line of lines) {
+      const message = line.length > limit ? null : parseObject(line);
+      if (message === null || socket.destroyed) return void socket.destroy();
+      receive(message);
+    }
+    if (partial.length > limit) socket.destroy();
+  });
+}
+
+function parseObject(line: string): object | null {
+  try {
+    const value: unknown = JSON.parse(line);
+    return typeof value === 'object' ? value : null;
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,53 @@
+// The process of a generation that a deploy started. It runs the code now on disk: it makes the plan, runs the services
+// and keeps the workers. It loads that code only when asked, so that a broken install is reported to whoever is deploying.
+import { closeSync } from 'node:fs';
+import { stackOf } from '../errors.js';
+import { H2O_ROOT } from '../root.js';
+import { VERSION } from '../version.js';
+import { Channel } from './channel.js';
+import { ignoreMasterSignals } from './child.js';
+import type { Generation } from './generation.js';
+import { type GenerationCalls, type GenerationOwner, PROTOCOL } from './protocol.js';
+
+ignoreMasterSignals();
+process.env.H2O_ROOT = H2O_ROOT;
+
+let generation: Generation | null = null;
+let sockets: number[] = [];
+let stopping = false;
+
+const calls: GenerationCalls = {
+  hello: () => ({ protocol: PROTOCOL, version: VERSION }),
+  async load(source) {
+    const { plan, diagnostics } = await (await import('../config/load.js')).loadConfig(source, { keepUser: typeof source !== 'string' });
+    return { plan, diagnostics };
+  },
+  async prepare(setup) {
+    const { Generation } = await import('./generation.js');
+    if (stopping) return;
+    sockets = setup.sockets.flatMap(({ fds }) => fds);
+    generation = new Generation(owner);
+    await generation.prepare(setup);
+  },
+  checkHealth: async (target) => (generation as Generation).checkHealth(target),
+  listen: async () => generation?.listen(),
+  stop,
+  reopenLogs: async () => generation?.reopenLogs(),
+};
+const master = new Channel<GenerationOwner>(process, calls);
+const owner: GenerationOwner = {
+  log: (line) => void master.notify('log', line),
+  keep: (key, value) => void master.call('keep', key, value).catch(() => {}),
+};
+
+process.on('uncaughtException', (error) => owner.log(`internal error in process ${process.pid}: ${stackOf(error)}`));
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+// The master hangs up once we have stopped, or it has died.
+process.on('disconnect', () => void stop(0, []).finally(() => process.exit(0)));
+
+async function stop(timeout: number, closing: number[]): Promise<number> {
+  stopping = true;
+  // A worker that empties an accept queue must be the last to hold its socket.
+  for (const fd of sockets.splice(0)) closeSync(fd);
+  return (await generation?.stop(timeout, closing)) ?? 0;
+}

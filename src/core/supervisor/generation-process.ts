@@ -1,0 +1,110 @@
+// The master's hold on a generation that runs in a process of its own. If that process dies, it is started again from the same plan.
+import type { Config } from '../config/tree.js';
+import { messageOf } from '../errors.js';
+import type { HealthTarget } from '../server/health.js';
+import { Backoff } from './backoff.js';
+import { Child, FIRST_INHERITED } from './child.js';
+import { CLOSE_TIMEOUT } from './generation.js';
+import type { Code } from './origin.js';
+import { type GenerationCalls, type GenerationOwner, type GenerationSetup, PROTOCOL, type Runner } from './protocol.js';
+import { KILL_MARGIN } from './worker.js';
+
+const LISTEN_TIMEOUT = 15_000;
+const RESTART_TIMEOUT = 120_000;
+
+export class GenerationProcess implements Runner {
+  private child: Child<GenerationCalls>;
+  private setup: GenerationSetup | null = null;
+  private version: string | null = null;
+  private readonly kept = new Map<string, unknown>();
+  private readonly backoff = new Backoff();
+  private stopping = false;
+
+  /** `fds` are the sockets that it will probably need. A process can be given descriptors only as it starts. */
+  constructor(private readonly code: Code, private fds: number[], private readonly owner: GenerationOwner) {
+    this.child = this.spawn();
+  }
+
+  async load(source: string | Config): ReturnType<GenerationCalls['load']> {
+    await this.greet(Infinity);
+    return this.child.call(Infinity, 'load', source);
+  }
+
+  async prepare(setup: GenerationSetup): Promise<void> {
+    const fds = setup.sockets.flatMap((each) => each.fds);
+    if (fds.length !== this.fds.length || !fds.every((fd) => this.fds.includes(fd))) {
+      await this.child.endWithin(0);
+      if (this.stopping) return;
+      this.fds = fds;
+      this.child = this.spawn();
+      await this.greet(Infinity);
+    }
+    const sockets = setup.sockets.map((each) => ({ ...each, fds: each.fds.map((fd) => FIRST_INHERITED + this.fds.indexOf(fd)) }));
+    this.setup = { ...setup, sockets };
+    await this.child.call(Infinity, 'prepare', this.setup);
+  }
+
+  checkHealth(target: HealthTarget): Promise<string | null> {
+    return this.child.call(Infinity, 'checkHealth', target);
+  }
+
+  async listen(): Promise<void> {
+    const { child } = this;
+    await child.call(LISTEN_TIMEOUT, 'listen');
+    void child.exited.then((how) => this.scheduleRestart(`the workers' parent ${child.process.pid} ${how}`));
+  }
+
+  async stop(timeout: number, closing: number[]): Promise<number> {
+    this.stopping = true;
+    this.backoff.cancel();
+    const { child } = this;
+    // Until it is prepared it has started nothing, and may be stuck in reading the configuration.
+    const cutOff = this.setup === null ? 0 : await child.call(timeout + KILL_MARGIN + CLOSE_TIMEOUT + 1000, 'stop', timeout, closing).catch(() => 0);
+    if (child.process.connected) child.process.disconnect();
+    await child.endWithin(this.setup === null ? 0 : 1000);
+    return cutOff;
+  }
+
+  async reopenLogs(): Promise<void> {
+    await this.child.channel.call('reopenLogs').catch((error: unknown) => {
+      if (!this.child.channel.broken) throw error;
+    });
+  }
+
+  private spawn(): Child<GenerationCalls> {
+    const { entry, cwd, env } = this.code;
+    const answers: GenerationOwner = {
+      log: (line) => this.owner.log(line),
+      keep: (key, value): void => {
+        this.kept.set(key, value);
+        this.owner.keep(key, value);
+      },
+    };
+    return new Child('the new h2o code', entry, { cwd, env, stdio: ['ignore', 'inherit', 'inherit', 'ipc', ...this.fds] }, answers);
+  }
+
+  private async greet(limit: number): Promise<void> {
+    const { protocol, version } = await this.child.call(limit, 'hello');
+    if (protocol !== PROTOCOL) throw new Error(`h2o ${version} is now on disk, and cannot run under this master; restart the server`);
+    if (version !== (this.version ??= version)) throw new Error(`h2o ${version} is now on disk, but ${this.version} read the configuration; deploy again`);
+  }
+
+  private scheduleRestart(why: string): void {
+    if (!this.stopping) this.owner.log(`${why}; starting another in ${this.backoff.schedule(() => void this.restart())} ms`);
+  }
+
+  private async restart(): Promise<void> {
+    const setup = this.setup as GenerationSetup;
+    try {
+      this.child = this.spawn();
+      await this.greet(RESTART_TIMEOUT);
+      await this.child.call(RESTART_TIMEOUT, 'prepare', { ...setup, kept: [...setup.kept, ...this.kept] });
+      if (!this.stopping) await this.listen();
+    } catch (error) {
+      if (this.stopping) return;
+      if (this.child.process.connected) this.child.process.disconnect();
+      await this.child.endWithin(KILL_MARGIN + CLOSE_TIMEOUT);
+      this.scheduleRestart(`the workers' parent could not start: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,46 @@
+// Waits that can end before their work does.
+
+/** Resolves when `work` does, or after `limit` milliseconds. */
+export async function waitAtMost(limit: number, work: Promise<unknown>): Promise<void> {
+  let deadline: NodeJS.Timeout | undefined;
+  try {
+    await Promise.race([work, new Promise((resolve) => (deadline = setTimeout(resolve, limit)))]);
+  } finally {
+    clearTimeout(deadline);
+  }
+}
+
+/** Settles as `work` does, or rejects with the signal's reason. */
+export function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Runs tasks one at a time, in the order that they came. */
+export class Turns {
+  /** Tasks running or waiting. */
+  length = 0;
+  private last: Promise<unknown> = Promise.resolve();
+
+  /** A task whose signal is aborted while it waits is rejected at once, and never runs. */
+  async take<T>(signal: AbortSignal, task: () => Promise<T>): Promise<T> {
+    const earlier = this.last;
+    const result = unlessAborted(signal, earlier).then(task);
+    this.last = Promise.allSettled([earlier, result]).then(() => {});
+    this.length++;
+    try {
+      return await result;
+    } finally {
+      this.length--;
+    }
+  }
+
+  /** Resolves once the tasks given so far have ended. */
+  async finished(): Promise<void> {
+    await this.last;
+  }
+}
