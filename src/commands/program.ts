@@ -5,6 +5,7 @@ import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
 import type { CheckFlags } from './check-config.js';
 import type { Shell } from './completion.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import type { GatewayFlags } from './fastcgi-cgi.js';
 import type { DeployFlags } from './hot-deploy.js';
 import type { AddFlags, PasswordFlags } from './htpasswd.js';
 import type { TailFlags } from './log-tail.js';
@@ -41,11 +42,13 @@ export function createProgram(): Command {
   const serve = withServerFlags(subcommand(program, 'serve', 'serve a directory, or run a configuration'))
     .argument('[DIR]', 'the directory to serve; without it, ./h2o.conf if there is one, or else the current directory')
     .option('-l, --listen <[HOST:]PORT>', 'where to listen when serving a directory (default: 127.0.0.1:8080)')
+    .option('--spa', 'answer a request that names no file with /index.html, as a single-page application needs')
     .option('--proxy <URL>', 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there')
     .action(async (directory: string | undefined, flags: ServeFlags) => (await import('./serve.js')).serve(directory, { ...program.opts(), ...flags }));
   withExamples(serve, [
     ['h2o serve', 'run ./h2o.conf, or serve the current directory'],
     ['h2o serve ./public --listen 0.0.0.0:3000', 'serve a directory to the network'],
+    ['h2o serve ./dist --spa', 'serve a single-page application'],
     ['h2o serve --proxy http://127.0.0.1:3000', 'stand in front of an application'],
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);
@@ -54,6 +57,7 @@ export function createProgram(): Command {
   declareHotDeploy(program);
   declareLogTail(program);
   declareHtpasswd(program);
+  declareFastCgiCgi(program);
   declareCompletion(program);
   return program;
 }
@@ -151,6 +155,19 @@ function declareHtpasswd(program: Command): void {
     ['h2o htpasswd add /etc/h2o/htpasswd admin', 'add a user, asking for the password'],
     ['printenv PASSWORD | h2o htpasswd add users deploy --password-stdin', 'add a user from a script'],
     ['h2o htpasswd list /etc/h2o/htpasswd', 'list the users'],
+  ]);
+}
+
+function declareFastCgiCgi(program: Command): void {
+  const gateway = subcommand(program, 'fastcgi-cgi', 'run CGI scripts for a web server that speaks FastCGI')
+    .option('--listen <SOCKET|HOST:PORT>', 'where to listen, replacing an old socket (default: the socket on descriptor 0, which fastcgi.spawn gives)')
+    .option('--max-workers <N>', 'the most scripts that run at once; further requests wait their turn', '256')
+    .option('--pass-authz', 'give scripts the Authorization header, as HTTP_AUTHORIZATION')
+    .option('--user <NAME>', 'when started as root, become this user once listening')
+    .action(async (flags: GatewayFlags) => (await import('./fastcgi-cgi.js')).runGateway(flags));
+  withExamples(gateway, [
+    ['h2o fastcgi-cgi --listen /run/cgi.sock --user www-data', 'run scripts for nginx or another server'],
+    ['h2o fastcgi-cgi --listen 127.0.0.1:9000 --max-workers 4', 'run four scripts at a time'],
   ]);
 }
 

@@ -1,6 +1,7 @@
 // The configuration that `h2o serve DIR` stands for.
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseUrl } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
@@ -10,10 +11,11 @@ import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 export interface QuickFlags {
   listen?: string;
   proxy?: string;
+  spa?: boolean;
 }
 
 /** The flags that describe a site, and so cannot go with a configuration. */
-export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'proxy'];
+export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'proxy', 'spa'];
 
 /** Each worker takes memory, and a directory served in passing needs few. */
 const MAX_WORKERS = 4;
@@ -26,7 +28,7 @@ export function quickConfig(directory: string | undefined, flags: QuickFlags): C
     listen,
     'num-threads': Math.min(availableParallelism(), MAX_WORKERS),
     'access-log': process.stdout.isTTY ? terminalLog() : undefined,
-    'hosts': { default: { paths: { '/': { ...files, ...passOn(flags.proxy) } } } },
+    'hosts': { default: { paths: { '/': { ...files, ...fallBack(directory ?? '.', flags), ...passOn(flags.proxy) } } } },
   };
 }
 
@@ -43,6 +45,13 @@ function serveFiles(directory: string): Config {
     throw new Exit(EXIT_FAILURE, stats === undefined ? `the directory ${directory} does not exist` : `${directory} is not a directory; to run a configuration, use -c`);
   }
   return { 'file.dir': directory, 'file.hide-dotfiles': true };
+}
+
+function fallBack(directory: string, { spa, proxy }: QuickFlags): Config {
+  if (spa !== true) return {};
+  if (proxy !== undefined) throw new Exit(EXIT_USAGE, '--spa and --proxy both take the requests that name no file; to give each its own path, use a configuration');
+  if (!existsSync(join(directory, 'index.html'))) throw new Exit(EXIT_FAILURE, `--spa needs ${join(directory, 'index.html')}, which does not exist`);
+  return { 'file.try': ['/index.html'] };
 }
 
 function passOn(url: string | undefined): Config {

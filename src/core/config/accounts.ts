@@ -24,6 +24,13 @@ export function findUser(name: string): Account | undefined {
   return self?.username === name ? { name, uid: self.uid, gid: self.gid } : undefined;
 }
 
+/** Makes this process that user, for good. */
+export function become({ name, uid, gid }: Account): void {
+  (process as unknown as { initgroups(user: string, group: number): void }).initgroups(name, gid);
+  process.setgid?.(gid);
+  process.setuid?.(uid);
+}
+
 /** In both structures and both files, the ids follow the name and the password. */
 function lookUp(call: string, file: string, name: string): number[] | undefined {
   if (ffi !== null) {

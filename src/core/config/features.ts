@@ -1,6 +1,7 @@
 // The one list of features. Gates, filters and loggers run in this order; handlers run in the order written.
 import { responseHeaders } from '../filters/headers/directives.js';
 import { passwords } from '../handlers/auth/directives.js';
+import { fastcgi } from '../handlers/fastcgi/directives.js';
 import { files } from '../handlers/file/directives.js';
 import { mimeTypes } from '../handlers/file/mime-directives.js';
 import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
@@ -38,6 +39,7 @@ export const FEATURES: readonly Feature[] = [
   // Handlers.
   files,
   mimeTypes,
+  fastcgi,
   proxy,
   javascript,
   statusPages,

@@ -32,6 +32,15 @@ export interface StreamInfo {
   readonly priority: { readonly exclusive: boolean; readonly parent: number; readonly weight: number };
 }
 
+/** A file that a custom handler runs. Each is octets. */
+export interface Script {
+  /** Its absolute path. */
+  readonly file: string;
+  /** The request's path, split after the script's name. */
+  readonly name: string;
+  readonly pathInfo: string;
+}
+
 /** The engine's side of an exchange. Only pipeline/ calls it. */
 export interface Responder {
   /** Sends the head that the exchange holds, then `body`, which the engine now owns. */
@@ -75,6 +84,8 @@ export class Exchange {
   forwardedAddress: string | null = null;
   /** Request variables: `setenv`, REMOTE_USER and the like. */
   env: Map<string, string> | null = null;
+  /** Set as the request passes to a custom handler's route. */
+  script: Script | null = null;
 
   // The response. Engines add Date, Server, Content-Length and the connection's own fields.
   status = 0;

@@ -55,6 +55,12 @@ export class Router {
     return !validAuthority ? 'invalid host' : path === null ? 'invalid path' : '';
   }
 
+  /** Whether another path of the exchange's host has the route that the exchange has now. */
+  staysOnRoute({ authority, scheme, route }: Exchange, path: string): boolean {
+    const host = (scheme === this.scheme ? this.remembered.get(authority) : undefined) ?? this.findHost(authority, scheme) ?? this.defaultHost;
+    return host?.paths.find(path) === route;
+  }
+
   private remember(authority: string, host: Host): void {
     if (this.remembered.size >= MAX_REMEMBERED) this.remembered.clear();
     // A slice of the head would keep the whole head alive.

@@ -1,6 +1,6 @@
 // A worker process. Its generation starts it, and it never outlives that parent.
 import { Socket } from 'node:net';
-import type { Account } from '../config/plan.js';
+import { become } from '../config/accounts.js';
 import { stackOf } from '../errors.js';
 import { linux } from '../net/linux.js';
 import { onFault } from '../net/turn.js';
@@ -72,12 +72,6 @@ function stop(timeout: number, closing: number[]): void {
     await parent.call('drained', cutOff ?? 0).catch(() => {});
     process.exit(0);
   });
-}
-
-function become({ name, uid, gid }: Account): void {
-  (process as unknown as { initgroups(user: string, group: number): void }).initgroups(name, gid);
-  process.setgid?.(gid);
-  process.setuid?.(uid);
 }
 
 function pinTo(cpu: number): void {

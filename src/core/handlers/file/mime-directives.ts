@@ -38,6 +38,10 @@ const directives = [
 
 export const mimeTypes: Feature = { title: 'Media types', directives };
 
+export function ownMimeEdits(scope: Scope): MimeEdit[] {
+  return scope.own(...directives).flatMap((entry) => entry.value);
+}
+
 export function planMime(scope: Scope): MimeEdit[] {
   return scope.inherited(...directives).flatMap((entry) => entry.value);
 }

@@ -4,26 +4,38 @@ import { toOctets } from '../../http/octets.js';
 import { encodePath } from '../../http/url.js';
 import { respondError, respondRedirect } from '../../pipeline/respond.js';
 import type { Handler } from '../../pipeline/route.js';
+import type { Runtime } from '../../server/runtime.js';
+import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
-import { type SendOptions, sendFile } from './send-file.js';
+import { createScripts } from './scripts.js';
+import { sendFile } from './send-file.js';
 
-export interface DirectoryOptions extends SendOptions {
+export interface DirectoryOptions extends TreeOptions {
   root: string;
-  index: string[];
-  hideDotfiles: boolean;
+  listing: boolean;
 }
 
-export default function serveDirectory(options: DirectoryOptions): Handler {
+export default async function serveDirectory(options: DirectoryOptions, runtime: Runtime): Promise<Handler> {
   const root = toOctets(options.root).replace(/\/$/, '');
   const indexNames = options.index.map(toOctets);
+  const scripts = await createScripts(options.scripts, runtime);
+  const list = options.listing ? (await import('./list-directory.js')).listDirectory : null;
 
   function serveIndex(exchange: Exchange, directory: string): boolean {
+    if (scripts !== null && scripts.serve(exchange, directory, root.length, '')) return true;
     for (const name of indexNames) if (serve(exchange, directory + name, name)) return true;
-    return false;
+    if (list === null || findFile(directory) !== 'directory') return false;
+    list(exchange, directory, options.hideDotfiles);
+    return true;
   }
 
   /** `suffix` is what the file's name adds to the request's path. */
   function serve(exchange: Exchange, path: string, suffix: string): boolean {
+    if (scripts !== null) {
+      if (scripts.serve(exchange, path, suffix === '' ? root.length : path.length - suffix.length - 1, suffix)) return true;
+      // Whatever has appeared since that look, a script's name is never sent as a file.
+      if (scripts.covers(path)) return findFile(path) === 'directory' && redirectToDirectory(exchange, suffix);
+    }
     const file = findFile(path);
     if (file === 'missing') return false;
     if (file === 'forbidden') respondError(exchange, 403);
@@ -33,17 +45,14 @@ export default function serveDirectory(options: DirectoryOptions): Handler {
   }
 
   return (exchange) => {
-    const { prefix } = exchange.route;
-    const rest = exchange.path.slice(prefix.endsWith('/') ? prefix.length - 1 : prefix.length);
-    if (rest === '') {
-      redirectToDirectory(exchange, '');
-      return true;
-    }
-    if (options.hideDotfiles && /\/\.(?!well-known(\/|$))/.test(rest)) return false;
+    const rest = pathBelow(exchange);
+    if (rest === '') return redirectToDirectory(exchange, '');
+    if (options.hideDotfiles && hasDotfile(rest)) return false;
     return rest.endsWith('/') ? serveIndex(exchange, root + rest) : serve(exchange, root + rest, '');
   };
 }
 
-function redirectToDirectory(exchange: Exchange, suffix: string): void {
+function redirectToDirectory(exchange: Exchange, suffix: string): true {
   respondRedirect(exchange, 301, `${encodePath(exchange.path + suffix)}/${exchange.query}`);
+  return true;
 }

@@ -2,15 +2,21 @@
 import { toOctets } from '../../http/octets.js';
 import { respondError } from '../../pipeline/respond.js';
 import type { Handler } from '../../pipeline/route.js';
+import type { Runtime } from '../../server/runtime.js';
 import { findFile } from './file-cache.js';
+import { type ScriptOptions, createScripts } from './scripts.js';
 import { type SendOptions, sendFile } from './send-file.js';
 
 export interface FileOptions extends SendOptions {
   path: string;
+  scripts: ScriptOptions | null;
 }
 
-export default function serveFile(options: FileOptions): Handler {
+export default async function serveFile(options: FileOptions, runtime: Runtime): Promise<Handler> {
   const path = toOctets(options.path);
+  const scripts = await createScripts(options.scripts, runtime);
+  // As in H2O, the whole of the request's path is then SCRIPT_NAME.
+  if (scripts?.covers(path) === true) return (exchange) => scripts.serve(exchange, path, path.lastIndexOf('/'), '');
   return (exchange) => {
     const file = findFile(path);
     if (file === 'missing') return false;

@@ -1,0 +1,41 @@
+// `--max-workers`: scripts start in the order that their requests came.
+
+export interface Job {
+  /** Resolves once its processes need no more watching. It never rejects. */
+  run(): Promise<void>;
+  stop(): void;
+}
+
+export class ScriptQueue {
+  private readonly waiting = new Set<Job>();
+  private readonly running = new Map<Job, Promise<void>>();
+
+  constructor(private readonly limit: number) {}
+
+  add(job: Job): void {
+    this.waiting.add(job);
+    this.advance();
+  }
+
+  /** A job that has not started never will. */
+  cancel(job: Job): void {
+    this.waiting.delete(job);
+    job.stop();
+  }
+
+  async close(): Promise<void> {
+    for (const job of [...this.waiting, ...this.running.keys()]) this.cancel(job);
+    await Promise.all(this.running.values());
+  }
+
+  private advance(): void {
+    for (const job of this.waiting) {
+      if (this.running.size >= this.limit) return;
+      this.waiting.delete(job);
+      this.running.set(job, job.run().then(() => {
+        this.running.delete(job);
+        this.advance();
+      }));
+    }
+  }
+}

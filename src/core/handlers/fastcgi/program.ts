@@ -1,0 +1,90 @@
+// One run of a spawned program. A small shell process stands guard beside it, and ends it when a pipe from us closes:
+// whether we close that pipe or are killed, the same thing happens.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import type { Socket } from 'node:net';
+import { H2O_ROOT } from '../../root.js';
+import type { Launch } from './launch.js';
+
+export interface Ending {
+  /** Null after a signal. */
+  status: number | null;
+  description: string;
+}
+
+const MAX_LINE = 8192;
+
+/**
+ * $1 is the socket's directory. The first line in is the program's id, and a second says that we are alive and will clear up.
+ * Its group is signalled, and so are its children's: php-cgi starts a group of its own if it was not run with `exec`.
+ * A zombie has ended, though it may be long before anything collects it. After five seconds comes SIGKILL.
+ */
+const GUARD = `trap '' HUP INT TERM
+read -r pid || { rm -rf -- "$1"; exit; }
+read -r alive || rm -rf -- "$1"
+leaders="$pid $(cat /proc/"$pid"/task/*/children)"
+signal() { for each in $leaders; do kill -s "$1" -- "-$each"; done; }
+running() {
+  for each in $leaders; do
+    kill -s 0 -- "-$each" || continue
+    [ -d /proc/self ] || return 0
+    cat /proc/[0-9]*/stat | grep -q ") [^Z] [0-9]* $each " && return 0
+  done
+  return 1
+}
+signal TERM
+for pause in 0.01 0.02 0.02 0.05 0.1 0.1 0.2 0.5 1 1 1 1; do running || exit; sleep $pause; done
+signal KILL`;
+
+export class Program {
+  readonly exited: Promise<Ending>;
+  private readonly guarded: Promise<unknown>;
+
+  /** `socket` becomes its descriptor 0, and its output goes to `log`. */
+  static async start({ file, args }: Launch, socket: number, directory: string, log: (line: string) => void): Promise<Program> {
+    const guard = spawn('/bin/sh', ['-c', GUARD, 'h2o-fastcgi-guard', directory], {
+      stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
+    });
+    await once(guard, 'spawn');
+    guard.stdin.on('error', () => {});
+    try {
+      // In a group of its own, it outlasts the Ctrl-C that the workers are still draining from.
+      const child = spawn(file, args, { stdio: [socket, 'pipe', 'pipe'], detached: true, env: { ...process.env, H2O_ROOT, H2O_NODE: process.execPath } });
+      if (child.pid === undefined) await once(child, 'spawn');
+      guard.stdin.write(`${child.pid}\n`);
+      for (const output of [child.stdout, child.stderr]) logLines(output as Socket, log);
+      return new Program(child, guard);
+    } catch (error) {
+      guard.kill('SIGKILL');
+      throw error;
+    }
+  }
+
+  private constructor(private readonly child: ChildProcess, private readonly guard: ChildProcess) {
+    this.guarded = new Promise((resolve) => guard.on('exit', resolve));
+    this.exited = new Promise((resolve) => {
+      child.on('exit', (status, signal) => resolve({ status, description: signal === null ? `exited with status ${status}` : `was killed by ${signal}` }));
+    });
+  }
+
+  /** Ends the program, or what it has left behind. */
+  async stop(): Promise<void> {
+    if (this.guard.stdin?.writable === true) this.guard.stdin.end('alive\n');
+    await this.guarded;
+    // This matters only if something has killed the guard.
+    this.child.kill('SIGKILL');
+    await this.exited;
+  }
+}
+
+/** A daemon that the program started may hold the pipe for ever, which must not keep us alive. */
+function logLines(output: Socket, log: (line: string) => void): void {
+  let rest = '';
+  const write = (line: string): void => void (line.trim() !== '' && log(line.trimEnd().slice(0, MAX_LINE)));
+  output.setEncoding('utf8').unref();
+  output.on('error', () => {}).on('close', () => write(rest)).on('data', (text: string) => {
+    const lines = (rest + text).split('\n');
+    rest = (lines.pop() as string).slice(0, MAX_LINE);
+    lines.forEach(write);
+  });
+}

@@ -1,0 +1,119 @@
+// The start of a FastCGI request: RFC 3875's variables, as H2O sets them, in records. Each name is sent once.
+import type { Exchange, Script } from '../../http/exchange.js';
+import { BEGIN_REQUEST, KEEP_CONN, MAX_CONTENT, PARAMS, RESPONDER, encodePair, recordHeader } from './records.js';
+
+/** Text is octets. */
+export interface VariableOptions {
+  documentRoot: string | null;
+  sendDelegatedUri: boolean;
+  software: string;
+  keepConnection: boolean;
+}
+
+/** A connection carries one request at a time. */
+export const REQUEST_ID = 1;
+
+const MAX_REMEMBERED = 512;
+const MAX_REMEMBERED_LENGTH = 64;
+/** Header names, and their variables; '' for one that is not passed on. */
+const variableNames = new Map<string, string>();
+
+/** As octets, up to the empty record that ends the parameters. The body must have been spooled. */
+export function encodeRequestStart(exchange: Exchange, script: Script | null, options: VariableOptions): string {
+  const { connection, env, method } = exchange;
+  const out = new Parameters(env);
+  const pathInfo = script === null ? exchange.path : script.pathInfo;
+  if (exchange.body !== null || method === 'POST' || method === 'PUT' || method === 'PATCH') out.put('CONTENT_LENGTH', `${exchange.bodyLength}`);
+  if (script !== null) out.add('SCRIPT_FILENAME', script.file);
+  out.add('SCRIPT_NAME', script === null ? '' : script.name);
+  if (pathInfo !== '') out.add('PATH_INFO', pathInfo);
+  if (options.documentRoot !== null) {
+    out.add('DOCUMENT_ROOT', options.documentRoot);
+    if (pathInfo !== '') out.add('PATH_TRANSLATED', options.documentRoot + pathInfo);
+  }
+  out.add('QUERY_STRING', exchange.query.slice(1));
+  out.add('REQUEST_METHOD', method);
+  out.add('REQUEST_URI', options.sendDelegatedUri ? exchange.target : exchange.clientTarget);
+  out.add('HTTP_HOST', options.sendDelegatedUri ? exchange.authority : exchange.clientAuthority || exchange.authority);
+  const [address, local] = [exchange.clientAddress(), connection.local()];
+  if (address !== '') out.add('REMOTE_ADDR', address);
+  if (address !== '' && exchange.forwardedAddress === null) out.add('REMOTE_PORT', `${connection.remote().port}`);
+  if (local.address !== '') {
+    out.add('SERVER_ADDR', local.address);
+    out.add('SERVER_PORT', `${local.port}`);
+  }
+  out.add('SERVER_NAME', exchange.route.host.name);
+  out.add('SERVER_PROTOCOL', exchange.protocol);
+  out.add('SERVER_SOFTWARE', options.software);
+  out.add('GATEWAY_INTERFACE', 'CGI/1.1');
+  if (exchange.scheme === 'https') out.add('HTTPS', 'on');
+  addHeaders(out, exchange.headers.items);
+  if (env !== null) {
+    if (env.has('REMOTE_USER') && /^basic /i.test(exchange.headers.get('authorization') ?? '')) out.add('AUTH_TYPE', 'Basic');
+    for (const [name, value] of env) if (name !== 'CONTENT_LENGTH') out.put(name, value);
+  }
+  return (options.keepConnection ? BEGIN_AND_KEEP : BEGIN) + out.finish();
+}
+
+const [BEGIN, BEGIN_AND_KEEP] = [0, KEEP_CONN].map((flags) =>
+  recordHeader(BEGIN_REQUEST, REQUEST_ID, 8) + String.fromCharCode(0, RESPONDER, flags, 0, 0, 0, 0, 0));
+const END_OF_PARAMS = recordHeader(PARAMS, REQUEST_ID, 0);
+
+/** PHP reads each record apart, so a pair is split only if no record can hold it. */
+class Parameters {
+  private records = '';
+  private pairs = '';
+
+  constructor(private readonly overrides: Map<string, string> | null) {}
+
+  add(name: string, value: string): void {
+    if (this.overrides === null || !this.overrides.has(name)) this.put(name, value);
+  }
+
+  put(name: string, value: string): void {
+    const pair = encodePair(name, value);
+    if (this.pairs.length + pair.length > MAX_CONTENT) this.closeRecord();
+    this.pairs += pair;
+  }
+
+  finish(): string {
+    this.closeRecord();
+    return this.records + END_OF_PARAMS;
+  }
+
+  private closeRecord(): void {
+    for (let at = 0; at < this.pairs.length; at += MAX_CONTENT) {
+      const content = this.pairs.length <= MAX_CONTENT ? this.pairs : this.pairs.slice(at, at + MAX_CONTENT);
+      this.records += recordHeader(PARAMS, REQUEST_ID, content.length) + content;
+    }
+    this.pairs = '';
+  }
+}
+
+/** Fields of one name become one variable (RFC 3875 section 4.1.18). */
+function addHeaders(out: Parameters, items: string[]): void {
+  for (let i = 0; i < items.length; i += 3) {
+    const name = items[i];
+    let first = 0;
+    while (items[first] !== name) first += 3;
+    const variable = first < i ? '' : (variableNames.get(name) ?? nameVariable(name));
+    if (variable === '') continue;
+    let value = items[i + 1];
+    for (let next = i + 3; next < items.length; next += 3) if (items[next] === name) value += (name === 'cookie' ? '; ' : ', ') + items[next + 1];
+    out.add(variable, value);
+  }
+}
+
+/**
+ * HTTP clients take HTTP_PROXY for their proxy's address. `X_Foo`, and in PHP `X.Foo`, would be read as `X-Foo`,
+ * which a proxy in front may vouch for.
+ */
+function nameVariable(name: string): string {
+  const passed = /^[a-z0-9-]+$/.test(name) && name !== 'proxy' && name !== 'host' && name !== 'content-length';
+  const variable = !passed ? '' : `${name === 'content-type' ? '' : 'HTTP_'}${name.toUpperCase().replaceAll('-', '_')}`;
+  if (name.length > MAX_REMEMBERED_LENGTH) return variable;
+  if (variableNames.size >= MAX_REMEMBERED) variableNames.clear();
+  // A slice of the head would keep the whole head alive.
+  variableNames.set(Buffer.from(name, 'latin1').toString('latin1'), variable);
+  return variable;
+}

@@ -1,0 +1,221 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import test from 'ava';
+import { freePort, rawConnection, rawExchange } from '../../support/clients.js';
+import { END, STDERR, STDOUT, echo, onRecords, readPairs, record, startApplication } from '../../support/fastcgi.js';
+import { patternBytes, tempDir } from '../../support/files.js';
+import { startSite, testEachProtocol } from '../../support/site.js';
+import { until } from '../../support/wait.js';
+
+async function serve(t, handle, directives = {}) {
+  const application = await startApplication(t, handle);
+  return { application, ...(await startSite(t, { paths: { '/': { 'fastcgi.connect': application.connect, ...directives } } })) };
+}
+const answering = (t, output) => serve(t, ({ reply }) => reply(output));
+const logged = (site, pattern) => until(() => site.errors.find((line) => pattern.test(line)), String(pattern));
+
+testEachProtocol('the variables describe the request', async (t, protocol) => {
+  const site = await serve(t, echo, { 'fastcgi.document_root': '/srv/www' });
+  const headers = { 'host': 'example.test:81', 'content-type': 'text/plain', 'x-one': '1' };
+  const { status, text } = await site.client(protocol)('/a%20b/../c%2Fd?x=%20', { method: 'PUT', headers, body: 'four' });
+  const { REMOTE_PORT, SERVER_SOFTWARE, HTTP_CONNECTION, ...rest } = JSON.parse(text);
+  t.is(status, 200);
+  t.regex(`${REMOTE_PORT} ${SERVER_SOFTWARE} ${HTTP_CONNECTION}`, /^\d+ h2o\/\S+ (close|undefined)$/);
+  t.deepEqual(rest, {
+    CONTENT_LENGTH: '4', CONTENT_TYPE: 'text/plain', SCRIPT_NAME: '', PATH_INFO: '/c/d', DOCUMENT_ROOT: '/srv/www', PATH_TRANSLATED: '/srv/www/c/d',
+    QUERY_STRING: 'x=%20', REQUEST_METHOD: 'PUT', REQUEST_URI: '/a%20b/../c%2Fd?x=%20', HTTP_HOST: 'example.test:81', REMOTE_ADDR: '127.0.0.1',
+    SERVER_ADDR: '127.0.0.1', SERVER_PORT: `${protocol === 'HTTP/1' ? site.port : site.tlsPort}`, SERVER_NAME: 'default', GATEWAY_INTERFACE: 'CGI/1.1',
+    SERVER_PROTOCOL: protocol === 'HTTP/2' ? 'HTTP/2' : 'HTTP/1.1', HTTP_X_ONE: '1', ...(protocol !== 'HTTP/1' && { HTTPS: 'on' }),
+  });
+});
+
+testEachProtocol('a large body of unknown length arrives whole, with CONTENT_LENGTH, and comes back', async (t, protocol) => {
+  const site = await serve(t, ({ variables, body, reply }) => reply(`X-Length: ${variables.CONTENT_LENGTH}\r\n\r\n${body.toString('latin1')}`));
+  const bytes = patternBytes(3_000_001);
+  const response = await site.client(protocol)('/', { method: 'POST', body: Readable.from([bytes.subarray(0, 70_000), bytes.subarray(70_000)]) });
+  t.is(response.headers['x-length'], '3000001');
+  t.true(response.body.equals(bytes));
+});
+
+test('repeated headers are joined, and those that could pose as others are dropped', async (t) => {
+  const site = await serve(t, echo);
+  const lines = ['X_Foo: forged', 'X-Foo: 1', 'X.Foo: forged', 'x-foo: 2', 'Proxy: forged', 'Content_Length: 9', 'Cookie: a=1', 'Cookie: b=\xe9'];
+  const text = await rawExchange(site.port, `GET / HTTP/1.0\r\n${lines.join('\r\n')}\r\n\r\n`);
+  t.regex(text, /^HTTP\/1.1 200/);
+  const passed = Object.entries(JSON.parse(text.split('\r\n\r\n')[1])).filter(([name]) => /^(HTTP|CONTENT)_/.test(name));
+  t.deepEqual(Object.fromEntries(passed), { HTTP_HOST: 'default', HTTP_X_FOO: '1, 2', HTTP_COOKIE: 'a=1; b=\xe9' });
+});
+
+test('parameters past one record are split between pairs, and within one only if it fits no record', async (t) => {
+  const seen = [];
+  const site = await serve(t, (call) => (seen.push(call), call.reply('\r\n')));
+  const [a, b, huge] = ['a'.repeat(40_000), 'b'.repeat(40_000), 'c'.repeat(100_000)];
+  await site.get('/', { headers: { a, b } });
+  await site.get('/', { headers: { huge } });
+  t.is(seen[0].parameters.length, 2);
+  t.like(Object.fromEntries(seen[0].parameters.flatMap(readPairs)), { HTTP_A: a, HTTP_B: b });
+  t.is(seen[1].variables.HTTP_HUGE, huge);
+});
+
+test('an upload that is cut off never reaches the application', async (t) => {
+  const site = await serve(t, echo);
+  t.regex(await rawExchange(site.port, 'POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 10\r\n\r\nhalf'), /^HTTP\/1.1 400/);
+  await site.get('/');
+  t.is(site.application.connections, 1);
+});
+
+const answers = test.macro(async (t, output, expected, options) => t.like(await (await answering(t, output)).get('/', options), expected));
+test('Status sets the status', answers, 'Status: 404 Gone Fishing\n\nno', { status: 404, text: 'no', headers: { 'status': undefined, 'content-length': '2' } });
+test('a Location alone is a 302', answers, 'Location: /next\r\n\r\n', { status: 302, headers: { location: '/next' } });
+test('a Location keeps a given status', answers, 'Location: /new\r\nStatus: 201\r\n\r\n', { status: 201 });
+test('each Set-Cookie stays a line', answers, 'Set-Cookie: a=1\nSet-Cookie: b=2\n\n', { headers: { 'set-cookie': ['a=1', 'b=2'] } });
+test('a head may be empty', answers, '\r\nbody', { status: 200, text: 'body' });
+test('a script does not frame the response', answers, 'Transfer-Encoding: chunked\nConnection: upgrade\n\nabc', { text: 'abc', headers: { connection: 'close' } });
+test('a body ends at its Content-Length', answers, 'Content-Length: 2\n\nabcd', { text: 'ab' });
+test('HEAD keeps a given length', answers, 'Content-Length: 7\n\n', { status: 200, headers: { 'content-length': '7' } }, { method: 'HEAD' });
+test('HEAD makes up no length', answers, 'A: b\n\n', { status: 200, headers: { 'content-length': undefined } }, { method: 'HEAD' });
+test('a 304 has no body', answers, 'Status: 304\nContent-Length: 7\n\n', { status: 304, text: '' });
+
+const refuses = test.macro(async (t, output, cause) => {
+  const site = await serve(t, ({ socket, reply }) => (Buffer.isBuffer(output) ? socket.end(output) : reply(output)));
+  t.like(await site.get('/'), { status: 502, text: 'bad gateway' });
+  t.regex(site.errors.join('\n'), cause);
+});
+test('502 for no output', refuses, '', /output is empty/);
+test('502 for text in place of headers', refuses, 'Hello world\n\n', /invalid header name.*Hello world/);
+test('502 for a head with no end', refuses, 'A: b\n', /no blank line/);
+test('502 for a bad Status', refuses, 'Status: 20\n\n', /invalid Status/);
+test('502 for a 101', refuses, 'Status: 101\n\n', /invalid Status/);
+test('502 for two lengths', refuses, 'Content-Length: 1\nContent-Length: 2\n\nab', /invalid Content-Length/);
+test('502 for a short body', refuses, 'Content-Length: 9\n\nab', /7 bytes shorter/);
+test('502 for a CR inside a value', refuses, 'A: b\rSet-Cookie: c\n\n', /invalid character/);
+test('502 for a head past the limit', refuses, `A: ${'b'.repeat(140_000)}\n\n`, /too large/);
+test('502 for a 1xx alone', refuses, 'Status: 103\n\n', /no final response/);
+test('502 for endless 1xx', refuses, 'Status: 103\n\n'.repeat(17), /more than 16 1xx/);
+test('502 for a closed connection', refuses, Buffer.alloc(0), /closed the connection/);
+test('502 for an HTTP server', refuses, Buffer.from('HTTP/1.1 400 Bad Request\r\n\r\n'), /not FastCGI; it may be HTTP/);
+test("502 for another request's record", refuses, record(STDOUT, '\n', { id: 2 }), /request 2/);
+test('502 for a refused role', refuses, record(END, '\0\0\0\0\x03\0\0\0'), /protocol status 3/);
+
+test('503 for an overloaded application, one that is not there, and a missing socket', async (t) => {
+  const busy = await startApplication(t, ({ socket }) => socket.end(record(END, '\0\0\0\0\x02\0\0\0')));
+  const site = await startSite(t, { paths: {
+    '/busy': { 'fastcgi.connect': busy.connect },
+    '/tcp': { 'fastcgi.connect': await freePort() },
+    '/unix': { 'fastcgi.connect': { type: 'unix', port: join(tempDir(), 'none') } },
+  } });
+  for (const path of ['/busy', '/tcp', '/unix']) t.is((await site.get(path)).status, 503);
+  t.regex(site.errors.join('\n'), /overloaded\n.*cannot connect to 127.0.0.1:\d+.*ECONNREFUSED.*\n.*none.*ENOENT/);
+});
+
+test('a Unix socket and a host name can be connected to', async (t) => {
+  const [unix, tcp] = [await startApplication(t, echo, { path: join(tempDir(), 's') }), await startApplication(t)];
+  const site = await startSite(t, { paths: { '/u': { 'fastcgi.connect': unix.connect }, '/n': { 'fastcgi.connect': { host: 'localhost', port: tcp.connect } } } });
+  for (const path of ['/u', '/n', '/n']) t.is(JSON.parse((await site.get(path)).text).PATH_INFO, path);
+});
+
+test('a silent application gives 504, and loses its connection', async (t) => {
+  const site = await serve(t, () => {}, { 'fastcgi.timeout.io': 100 });
+  t.is((await site.get('/')).status, 504);
+  t.regex(site.errors[0], /timeout: .* for 100 ms \(fastcgi.timeout.io\)/);
+  await until(() => site.application.sockets.size === 0);
+});
+
+testEachProtocol('a response that breaks off is not passed off as whole', async (t, protocol) => {
+  const site = await serve(t, ({ write, socket }) => (write('\r\npart'), socket.end()));
+  const outcome = await site.client(protocol)('/').then(({ status }) => status, () => 'cut');
+  t.is(outcome, 'cut');
+  await logged(site, /closed the connection before the end/);
+});
+
+testEachProtocol('1xx heads go ahead of the response', async (t, protocol) => {
+  const site = await answering(t, 'Status: 103\nLink: <https://cdn.test/a.css>; rel=preload\n\nStatus: 200\n\nok');
+  const { informational, text, headers } = await site.client(protocol)('/');
+  t.like(informational, [{ status: 103, headers: { link: '<https://cdn.test/a.css>; rel=preload' } }]);
+  t.deepEqual([text, headers.link], ['ok', undefined]);
+});
+
+test('output streams, and the application learns that the client has left', async (t) => {
+  let call;
+  const site = await serve(t, (each) => (call = each).write('A: b\n\nfirst'));
+  const client = rawConnection(site.port);
+  client.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await client.waitFor(/first/);
+  call.write('second');
+  t.regex(await client.waitFor(/second/), /transfer-encoding: chunked/i);
+  client.socket.resetAndDestroy();
+  await until(() => site.application.sockets.size === 0);
+});
+
+test('a slow client holds the application back, for longer than fastcgi.timeout.io', async (t) => {
+  const [piece, pieces] = ['x'.repeat(65_535), 1000];
+  let written = 0;
+  let movedAt = Date.now();
+  const site = await serve(t, async ({ write, socket, reply }) => {
+    for (write('\n'); written < pieces; written++, movedAt = Date.now()) if (!write(piece)) await once(socket, 'drain');
+    reply();
+  }, { 'fastcgi.timeout.io': 2000 });
+  const [response] = await once(http.get(site.url, { agent: false }), 'response');
+  await until(() => Date.now() - movedAt > 2300);
+  t.true(written < pieces);
+  t.is(await response.reduce((sum, chunk) => sum + chunk.length, 0), piece.length * pieces);
+});
+
+test('a script that has answered is left to finish its work', async (t) => {
+  const calls = [];
+  const site = await serve(t, (call) => (calls.push(call), call.write(call.variables.PATH_INFO === '/204' ? 'Status: 204\n\n' : 'Content-Length: 2\n\nok')));
+  t.is((await site.get('/204')).status, 204);
+  t.is((await site.get('/')).text, 'ok');
+  for (const call of calls) call.socket.write(record(STDERR, `still here for ${call.variables.PATH_INFO}.`));
+  await Promise.all([logged(site, /still here for \/204\./), logged(site, /still here for \/\./)]);
+  for (const call of calls) call.reply();
+});
+
+test('a script that answers before it reads still gets the whole body', async (t) => {
+  let received = 0;
+  const server = net.createServer((socket) => {
+    socket.write(record(STDOUT, 'Status: 204\n\n'));
+    onRecords(socket, ({ type, content }) => type === 5 && ((received += content.length), content.length === 0) && socket.end(record(END, Buffer.alloc(8))));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close());
+  const site = await startSite(t, { paths: { '/': { 'fastcgi.connect': server.address().port } } });
+  t.is((await site.get('/', { method: 'POST', body: Buffer.alloc(20_000_000) })).status, 204);
+  await until(() => received === 20_000_000);
+});
+
+test('stderr goes to the error log a line at a time, as text, and within a limit', async (t) => {
+  const site = await serve(t, ({ socket, reply }) => {
+    socket.write(record(STDERR, Buffer.from('one é\r\ntwo \x1b[2J\n')));
+    for (let i = 0; i < 9; i++) socket.write(record(STDERR, 'x'.repeat(60_000)));
+    reply('\n');
+  });
+  await site.get('/p');
+  t.deepEqual(site.errors.slice(0, 2), ['[fastcgi] in request:/p:one é', '[fastcgi] in request:/p:two \\x1b[2J']);
+  t.deepEqual([site.errors.length, site.errors.at(-1)], [8, "[fastcgi] in request:/p:the script's messages past 262144 bytes are left out"]);
+});
+
+test('each request has its own connection unless fastcgi.timeout.keepalive is set', async (t) => {
+  for (const [keepalive, connections] of [[0, 3], [60_000, 1]]) {
+    const site = await serve(t, echo, { 'fastcgi.timeout.keepalive': keepalive });
+    for (let i = 0; i < 3; i++) t.is((await site.get('/', { method: 'POST', body: 'x' })).status, 200);
+    t.is(site.application.connections, connections);
+  }
+});
+
+test('an idle connection is closed after its timeout', async (t) => {
+  const site = await serve(t, echo, { 'fastcgi.timeout.keepalive': 50 });
+  t.is((await site.get('/')).status, 200);
+  await until(() => site.application.sockets.size === 0);
+});
+
+test('when a kept connection turns out closed, a GET is sent again and a POST is not', async (t) => {
+  const used = new WeakSet();
+  const site = await serve(t, (call) => (used.has(call.socket) ? call.socket.destroy() : (used.add(call.socket), echo(call))), { 'fastcgi.timeout.keepalive': 60_000 });
+  const statuses = [];
+  for (const method of ['GET', 'GET', 'POST']) statuses.push((await site.get('/', { method })).status);
+  t.deepEqual([statuses, site.application.requests], [[200, 200, 502], 4]);
+});
