@@ -44,6 +44,12 @@ test('a unit is dropped, as in H2O, with a warning', async (t) => {
   t.deepEqual([plan.engine.maxRequestBody, found], [10, ['3:21 warning ignored-unit']]);
 });
 
+test('of a repeated attribute the first wins, but in ssl the last, as in H2O', async (t) => {
+  const ssl = `{minimum-version: TLSv1.2, minimum-version: TLSv1.3, <<: ${JSON.stringify(good.ssl)}}`;
+  const { plan, found } = await load(`listen: {port: 1, <<: {port: 2}, ssl: ${ssl}}\n${BASE}`);
+  t.deepEqual([plan.listeners[0].address.port, plan.listeners[0].tls[0].options.minVersion, found], [1, 'TLSv1.3', ['1:40 warning overridden']]);
+});
+
 test('a host on every address shares a socket with one on 0.0.0.0', async (t) => {
   const { plan } = await load('hosts:\n  a: {listen: 80, paths: {}}\n  b: {listen: {host: 0.0.0.0, port: 80}, paths: {}}');
   t.deepEqual(plan.listeners.map(({ address, hosts }) => [address.host, hosts]), [['0.0.0.0', [0, 1]], ['::', [0]]]);

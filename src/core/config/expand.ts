@@ -103,7 +103,7 @@ function merge(mapping: MappingNode, reporter: Reporter): MappingNode {
       continue;
     }
     for (const source of entry.value.kind === 'sequence' ? entry.value.items : [entry.value]) {
-      if (source.kind === 'mapping') prepend(source.entries.filter(({ key }) => !later.has(key.value)));
+      if (source.kind === 'mapping') prepend(source.entries.filter(({ key }) => !later.has(key.value)).map((each) => ({ ...each, merged: true })));
       else if (source.kind !== 'scalar' || !source.unknown) reporter.error(entry.key.at, 'invalid-value', '<< takes a mapping, or a list of mappings');
       partial ||= source.kind !== 'mapping' || source.partial;
     }

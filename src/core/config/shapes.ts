@@ -6,7 +6,7 @@ import type { Reporter } from './diagnostics.js';
 import type { Level } from './directive.js';
 import type { Scope } from './scope.js';
 import { suggest } from './suggest.js';
-import { type Location, type Node, describePlace } from './tree.js';
+import { type Location, type MappingEntry, type Node, describePlace } from './tree.js';
 
 export interface Reader extends Reporter {
   /** Reads a mapping of directives as a scope inside the one being read. */
@@ -147,30 +147,35 @@ export function record<R extends Attributes, O extends Attributes>(required: R, 
     schema: { type: 'object', properties, required: Object.keys(required), additionalProperties: false },
     read(node, reader): RecordOf<R, O> | undefined {
       if (node.kind !== 'mapping') return mismatch(node, expects, reader);
-      const seen = new Map<string, Location>();
-      const values: [string, unknown][] = node.entries.map(({ key, value }) => {
-        const name = key.value.toLowerCase();
+      const entries = distinct(node.entries, reader);
+      const values: [string, unknown][] = [...entries].map(([name, { key, value }]) => {
         const shape = shapes.get(name);
-        const earlier = seen.get(name);
-        if (earlier !== undefined) reader.warn(earlier, 'overridden', `"${name}" is set again at ${describePlace(key.at, earlier)}, which wins`);
-        seen.set(name, key.at);
         if (shape !== undefined) return [name, shape.read(value, reader)];
         return [name, reader.error(key.at, 'unknown-attribute', `unknown attribute "${key.value}"; ${suggest(name, names) || `expected ${names.join(', ')}`}`)];
       });
-      const missing = Object.keys(required).filter((name) => !seen.has(name));
+      const missing = Object.keys(required).filter((name) => !entries.has(name));
       for (const name of node.partial ? [] : missing) reader.error(node.at, 'missing-attribute', `the attribute "${name}" is missing`);
       return node.partial || missing.length > 0 || values.some(([, value]) => value === undefined) ? undefined : (Object.fromEntries(values) as RecordOf<R, O>);
     },
   };
 }
 
+/** Of an attribute that is given twice, H2O takes the first, except in the mappings that this wraps. */
+export function lastWins<T>(shape: Shape<T>): Shape<T> {
+  return {
+    ...shape,
+    read: (node, reader) =>
+      shape.read(node.kind === 'mapping' ? { ...node, entries: [...distinct(node.entries.toReversed(), reader).values()].reverse() } : node, reader),
+  };
+}
+
 /** A different shape for each kind of node. */
 export function byKind<T>(shapes: Partial<Record<Node['kind'], Shape<T>>>): Shape<T> {
-  const distinct = [...new Set(Object.values(shapes))];
-  const expects = distinct.map((shape) => shape.expects).join(', or ');
+  const forms = [...new Set(Object.values(shapes))];
+  const expects = forms.map((shape) => shape.expects).join(', or ');
   return {
     expects,
-    schema: { anyOf: distinct.map((shape) => shape.schema) },
+    schema: { anyOf: forms.map((shape) => shape.schema) },
     read(node, reader): T | undefined {
       const shape = shapes[node.kind];
       return shape === undefined ? mismatch(node, expects, reader) : shape.read(node, reader);
@@ -200,6 +205,18 @@ function number(expects: string, schema: object, digits: RegExp, check: (value: 
       return value;
     },
   };
+}
+
+/** The first entry of each name. One that came by `<<` is meant to give way. */
+function distinct(entries: MappingEntry[], reporter: Reporter): Map<string, MappingEntry> {
+  const kept = new Map<string, MappingEntry>();
+  for (const entry of entries) {
+    const { key, merged } = entry;
+    const winner = kept.get(key.value.toLowerCase());
+    if (winner === undefined) kept.set(key.value.toLowerCase(), entry);
+    else if (!merged) reporter.warn(key.at, 'overridden', `"${key.value}" is also set at ${describePlace(winner.key.at, key.at)}, which wins`);
+  }
+  return kept;
 }
 
 function allRead<T>(values: (T | undefined)[]): T[] | undefined {

@@ -28,9 +28,16 @@ export interface SequenceNode {
   at: Location;
 }
 
+export interface MappingEntry {
+  key: ScalarNode;
+  value: Node;
+  /** It came by `<<`. */
+  merged?: boolean;
+}
+
 export interface MappingNode {
   kind: 'mapping';
-  entries: { key: ScalarNode; value: Node }[];
+  entries: MappingEntry[];
   at: Location;
   /** Some of its entries could not be had, so none can be called missing. */
   partial?: boolean;

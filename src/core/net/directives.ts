@@ -4,7 +4,7 @@ import { directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { ListenAddress, ListenerPlan } from '../config/plan.js';
 import type { Scope } from '../config/scope.js';
-import { type Located, type ValueOf, anything, byKind, choice, convert, flag, integer, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
+import { type Located, type ValueOf, anything, byKind, choice, convert, flag, integer, lastWins, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
 import { describePlace } from '../config/tree.js';
 import { hostAuthority } from '../pipeline/directives.js';
 import { reviewAcme } from '../tls/acme/directives.js';
@@ -22,7 +22,7 @@ const attributes = record({ port: located(text) }, {
   owner: located(text),
   group: located(text),
   permission,
-  ssl: sslShape,
+  ssl: lastWins(sslShape),
   'going-away': flag,
   sndbuf: integer(1, 2 ** 30),
   rcvbuf: integer(1, 2 ** 30),
