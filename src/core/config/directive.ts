@@ -17,6 +17,8 @@ export interface Directive<T = unknown> {
   readonly origin?: 'h2o-later' | 'h2o-ts';
   /** It gets a warning or an error in place of working, as its help says. */
   readonly unsupported?: boolean;
+  /** Loads what its feature needs for planning. It is awaited only if a configuration uses the directive. */
+  readonly load?: () => Promise<void>;
   /** Whole sentences, for h2o.conf(5). */
   readonly help: string;
 }

@@ -8,6 +8,7 @@ import { clientAddresses } from '../handlers/trusted-proxies/directives.js';
 import { javascript } from '../handlers/js/directives.js';
 import { proxy } from '../handlers/proxy/directives.js';
 import { statusPages } from '../handlers/status/directives.js';
+import { ruby } from '../handlers/ruby/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { accessLogs } from '../log/directives.js';
@@ -43,6 +44,7 @@ export const FEATURES: readonly Feature[] = [
   proxy,
   javascript,
   statusPages,
+  ruby,
 
   // Filters.
   responseHeaders,

@@ -1,5 +1,6 @@
 // The one load path: `serve`, `check-config` and the library all come through here. It binds, spawns and creates nothing.
 import { type Diagnostic, Diagnostics, TooManyErrors } from './diagnostics.js';
+import type { Directive } from './directive.js';
 import { DIRECTIVES } from './features.js';
 import { type PlanOptions, makePlan } from './make-plan.js';
 import type { Plan } from './plan.js';
@@ -24,7 +25,10 @@ export async function loadConfig(source: string | Config, options: PlanOptions =
     const tree = typeof source === 'string'
       ? (await import('./parse.js')).parseFile(source, reporter, options.checkFiles ?? true)
       : treeFromValue(source, 'config');
-    if (tree !== undefined) plan = makePlan(readGlobalScope(tree, DIRECTIVES, reporter), reporter, options);
+    const used = new Set<Directive>();
+    const global = tree && readGlobalScope(tree, DIRECTIVES, reporter, used);
+    for (const directive of used) await directive.load?.();
+    if (global !== undefined) plan = makePlan(global, reporter, options);
   } catch (error) {
     if (!(error instanceof TooManyErrors)) throw error;
   }

@@ -15,7 +15,8 @@ const PLACES: Record<Level, string> = {
 const LISTEN_ATTRIBUTES = new Set(['port', 'host', 'ssl', 'type', 'owner', 'permission', 'proxy-protocol']);
 const SSL_ATTRIBUTES = new Set(['certificate-file', 'key-file', 'minimum-version', 'cipher-suite', 'cipher-preference', 'ocsp-update-interval', 'dh-file']);
 
-export function readGlobalScope(root: Node, table: ReadonlyMap<string, Directive>, reporter: Reporter): Scope {
+/** Adds each directive that it meets to `used`. */
+export function readGlobalScope(root: Node, table: ReadonlyMap<string, Directive>, reporter: Reporter, used: Set<Directive> = new Set()): Scope {
   function read(node: Node, level: Level, parent: Scope | null, scopeKey: string, at = node.at): Scope {
     const scope = new Scope(level, parent, scopeKey, at);
     scope.partial = node.kind !== 'mapping' || node.partial === true;
@@ -40,6 +41,7 @@ export function readGlobalScope(root: Node, table: ReadonlyMap<string, Directive
         const earlier = directive.repeatable || !scope.written.has(key.value) ? undefined : scope.entries.findLast((entry) => entry.directive === directive);
         if (earlier !== undefined) reporter.warn(earlier.at, 'overridden', `"${key.value}" is set again at ${describePlace(key.at, earlier.at)}, which wins`);
         ours = directive.origin === 'h2o-ts';
+        used.add(directive);
         const value = directive.shape.read(valueNode, reader);
         if (value !== undefined) scope.entries.push({ directive, value, at: key.at, order: scope.entries.length });
       }

@@ -16,7 +16,7 @@ export default function trustProxies({ blocks, unix }: { blocks: string[]; unix:
 }
 
 /** An entry that is no address ends the search, at the proxy that wrote it. */
-function findClient({ items }: Fields, trusted: AddressSet): Address | null {
+export function findClient({ items }: Fields, trusted: AddressSet): Address | null {
   let client: Address | null = null;
   let hops = 0;
   for (let i = items.length - 3; i >= 0; i -= 3) {

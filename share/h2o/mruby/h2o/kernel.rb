@@ -1,0 +1,99 @@
+# What a handler finds at the top level, where it differs from plain Ruby.
+module H2O
+  # Our libraries, by any path that configurations name them by.
+  LIBRARY = %r{(?:\A|/share/h2o/mruby/)(acl|htpasswd|trie_addr|dos_detector)(?:\.rb)?\z}
+  STANDARD_LIBRARY = "/usr/local/lib/ruby/"
+  MAX_SLEEP = 86_400
+
+  # Literals are bytes, as in mruby, so they mix with any text of a request. Each script has its own local variables.
+  def self.evaluate(code, file, line = 1)
+    RubyVM::InstructionSequence.compile(code.b.delete_prefix("\xEF\xBB\xBF".b), file, File.expand_path(file), line).eval
+  end
+
+  def self.require_file(path)
+    return false if $LOADED_FEATURES.include?(path)
+    $LOADED_FEATURES << path
+    begin
+      evaluate(File.binread(path), path)
+    rescue Exception
+      $LOADED_FEATURES.delete(path)
+      raise
+    end
+    true
+  end
+
+  # JSON's strings are UTF-8, which Ruby will not join with bytes.
+  module JsonOfBytes
+    def parse(...) = H2O.to_bytes(super)
+
+    def generate(object, *options) = super(H2O.to_text(object), *options).force_encoding(Encoding::BINARY)
+
+    def pretty_generate(object, *options) = super(H2O.to_text(object), *options).force_encoding(Encoding::BINARY)
+
+    def stringify(object) = generate(object)
+  end
+
+  module ToJsonOfBytes
+    def to_json(*options) = options.first.is_a?(::JSON::State) ? super : ::JSON.generate(self, *options)
+  end
+
+  def self.to_bytes(value) = map_strings(value, 0, &:b)
+
+  def self.to_text(value) = map_strings(value, 0) { |text| text.encoding == Encoding::BINARY ? text.dup.force_encoding(Encoding::UTF_8).scrub : text }
+
+  # Past JSON's own limit on nesting, it is left for JSON to refuse.
+  def self.map_strings(value, depth, &change)
+    return value if depth > 100
+    case value
+    when String then value.ascii_only? ? value : change.call(value)
+    when Array then value.map { |item| map_strings(item, depth + 1, &change) }
+    when Hash then value.to_h { |key, item| [map_strings(key, depth + 1, &change), map_strings(item, depth + 1, &change)] }
+    else value
+    end
+  end
+
+  def self.adapt_json
+    ::JSON.singleton_class.prepend(JsonOfBytes)
+    [Hash, Array, String].each { |type| type.prepend(ToJsonOfBytes) }
+  end
+end
+
+module Kernel
+  alias_method :plain_require, :require
+  private :plain_require
+
+  def require(name)
+    name = File.path(name)
+    return false if H2O::LIBRARY.match?(name)
+    kind, path = $LOAD_PATH.resolve_feature_path(name)
+    return H2O.require_file(path) if kind == :rb && !path.start_with?(H2O::STANDARD_LIBRARY)
+    plain_require(name).tap { |loaded| H2O.adapt_json if loaded && name == "json" }
+  end
+
+  def require_relative(name)
+    base = caller_locations(1, 1).first
+    require(File.expand_path(name, File.dirname(base.absolute_path || base.path)))
+  end
+
+  def http_request(url, options = {})
+    H2O::HttpRequest.new(url.to_s, options)
+  end
+
+  # Suspends this request alone.
+  def sleep(seconds)
+    raise ArgumentError, "sleep takes from 0 to #{H2O::MAX_SLEEP} seconds" unless Numeric === seconds && seconds >= 0 && seconds <= H2O::MAX_SLEEP
+    H2O::Scheduler.job.ask(H2O::Call::SLEEP, (seconds * 1000).ceil)
+    seconds.round
+  end
+
+  module_function :require, :require_relative, :http_request, :sleep
+
+  # JSON is loaded by its first use, and then hides this.
+  def to_json(...)
+    require "json"
+    to_json(...)
+  end
+end
+
+autoload :JSON, "json"
+autoload :Digest, "digest"

@@ -1,0 +1,51 @@
+// A request as the texts that h2o/rack.rb builds Rack's env from.
+import type { Exchange } from '../../http/exchange.js';
+import { decodePercent } from '../../http/url.js';
+import { clientOf, hasInput, headerValue, mountOf, servedPath, variableOf } from './request-facts.js';
+
+export interface RackRequest {
+  count: number;
+  /** Each is ended by a NUL, which the engines let into none of them. */
+  texts: string;
+}
+
+const FIXED_TEXTS = 17;
+
+export function describeRequest(exchange: Exchange, hasTrustedProxies: boolean): RackRequest {
+  const { connection, method, env, headers } = exchange;
+  const local = connection.local();
+  const peer = connection.remote();
+  const mount = mountOf(exchange);
+  const length = hasInput(exchange) ? exchange.bodyLength : '';
+  let count = FIXED_TEXTS;
+  let texts = `${method}\0${mount}\0${pathInfo(exchange, mount)}\0${exchange.query.slice(1)}\0${exchange.route.host.name}\0${exchange.protocol}\0`
+    + `${local.address}\0${local.port || ''}\0${exchange.authority}\0${exchange.clientAddress()}\0${peer.port || ''}\0${exchange.scheme}\0`
+    + `${exchange.target}\0${length}\0${servedPath(exchange)}\0${clientOf(exchange, hasTrustedProxies)}\0${peer.address}\0`;
+  if (env !== null) {
+    for (const [name, value] of env) texts += `${name.replaceAll('\0', ' ')}\0${value.replaceAll('\0', ' ')}\0`;
+    count += 2 * env.size;
+  }
+  const { items } = headers;
+  const names: string[] = [];
+  for (let i = 0; i < items.length; i += 3) names.push(variableOf(items[i]));
+  for (let i = 0; i < names.length; i++) {
+    const name = names[i];
+    if (name === 'CONTENT_LENGTH' || name === 'HTTP_HOST' || names.indexOf(name) < i) continue;
+    texts += `${name}\0${names.includes(name, i + 1) ? headerValue(headers, name) : items[3 * i + 1]}\0`;
+    count += 2;
+  }
+  return { count, texts };
+}
+
+/** As in H2O: the raw path, from where the segments that make up the mount end. */
+function pathInfo({ target, query, path }: Exchange, mount: string): string {
+  const raw = query === '' ? target : target.slice(0, -query.length);
+  if (mount === '' || raw === path) return raw.slice(mount.length);
+  const ends: number[] = [];
+  for (const { 1: written, index } of raw.matchAll(/(.*?)(?:\/|%2f|$)/gis)) {
+    const segment = decodePercent(written);
+    if (segment === '..') ends.pop();
+    else if (segment !== '' && segment !== '.') ends.push(index + written.length);
+  }
+  return raw.slice(ends[mount.split('/').length - 2]).replace(/^%2f/i, '/');
+}

@@ -1,0 +1,50 @@
+// What Rack's [status, headers, body] means for an exchange, whether the VM or a compiled rule gave it.
+import type { Exchange } from '../../http/exchange.js';
+import { isConnectionField } from '../../http/field-names.js';
+import { Fields } from '../../http/fields.js';
+import { parseContentLength } from '../../http/limits.js';
+import { respond } from '../../pipeline/respond.js';
+
+/** The status that passes a request to the next handler. */
+export const PASS = 399;
+
+export interface RackHead {
+  status: number;
+  fields: Fields;
+  /** The Content-Length that it gave, or -1. */
+  length: number;
+  variables: [name: string, value: string][] | null;
+}
+
+const SET_VARIABLE = 'x-fallthru-set-';
+
+export function createHead(status: number): RackHead {
+  return { status, fields: new Fields(), length: -1, variables: null };
+}
+
+/** Each line of the value is a field. Throws if the name is not one. */
+export function addHeader(head: RackHead, written: string, value: string): void {
+  const name = written.toLowerCase();
+  if (name === 'content-length') head.length = parseContentLength(value);
+  else if (name.startsWith(SET_VARIABLE)) (head.variables ??= []).push([name.slice(SET_VARIABLE.length).toUpperCase().replaceAll('-', '_'), value]);
+  else if (name === 'date' || isConnectionField(name)) return;
+  else if (!value.includes('\n')) head.fields.add(name, value);
+  else for (const line of value.split('\n')) head.fields.add(name, line);
+}
+
+/** Headers that earlier handlers left stay. */
+export function applyHead(exchange: Exchange, { status, fields: { items }, variables }: RackHead): void {
+  if (status !== PASS) exchange.status = status;
+  for (let i = 0; i < items.length; i += 3) exchange.responseHeaders.addChecked(items[i], items[i + 1]);
+  if (variables !== null) for (const [name, value] of variables) exchange.setEnv(name, value);
+}
+
+/** As in H2O, a body is cut to a Content-Length that is shorter, and one that is longer is not believed. */
+export function respondWhole(exchange: Exchange, head: RackHead, body: Buffer): void {
+  applyHead(exchange, head);
+  if (body.length > 0 || exchange.clientMethod !== 'HEAD' || head.length === -1) {
+    return respond(exchange, head.length !== -1 && head.length < body.length ? body.subarray(0, head.length) : body);
+  }
+  exchange.contentLength = head.length;
+  respond(exchange, null);
+}

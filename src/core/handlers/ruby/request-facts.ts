@@ -1,0 +1,58 @@
+// What a rule can ask about a request. The VM and compiled rules both get their answers here, so they cannot disagree.
+import type { Exchange } from '../../http/exchange.js';
+import type { Fields } from '../../http/fields.js';
+import { AddressSet, formatAddress } from '../../net/cidr.js';
+import { findClient } from '../trusted-proxies/trust-proxies.js';
+
+const NEARBY = new AddressSet(['127.0.0.0/8', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '::1', 'fc00::/7']);
+const MAX_REMEMBERED = 1024;
+const MAX_REMEMBERED_LENGTH = 64;
+const variables = new Map<string, string>();
+
+/** The route's prefix with no trailing slash: Rack's SCRIPT_NAME. */
+export function mountOf({ route: { prefix } }: Exchange): string {
+  return prefix.endsWith('/') ? prefix.slice(0, -1) : prefix;
+}
+
+/** Decoded and normalised, relative to the mount. */
+export function servedPath(exchange: Exchange): string {
+  return exchange.path.slice(mountOf(exchange).length);
+}
+
+/** `configured` says that `trusted-proxies` is in force. Without it, a loopback, private or Unix-socket peer is taken for a proxy. */
+export function clientOf(exchange: Exchange, configured: boolean): string {
+  if (configured) return exchange.clientAddress();
+  const peer = exchange.connection.remote().address;
+  const client = exchange.headers.has('x-forwarded-for') && (peer === '' || NEARBY.has(peer)) ? findClient(exchange.headers, NEARBY) : null;
+  return client === null ? peer : formatAddress(client);
+}
+
+/** A method that calls for a body has one, even if it is empty. */
+export function hasInput({ body, method }: Exchange): boolean {
+  return body !== null || method === 'POST' || method === 'PUT' || method === 'PATCH';
+}
+
+/** The key in Rack's env for a header. */
+export function variableOf(name: string): string {
+  let variable = variables.get(name);
+  if (variable !== undefined) return variable;
+  variable = name.replace(/[a-z]+/g, (letters) => letters.toUpperCase()).replaceAll('-', '_');
+  if (variable !== 'CONTENT_TYPE' && variable !== 'CONTENT_LENGTH') variable = `HTTP_${variable}`;
+  if (variables.size >= MAX_REMEMBERED) variables.clear();
+  if (name.length <= MAX_REMEMBERED_LENGTH) variables.set(name, variable);
+  return variable;
+}
+
+/** Repeated fields are joined. `X_Role` counts only if there is no `X-Role`, which a proxy in front may vouch for. */
+export function headerValue({ items }: Fields, variable: string): string | undefined {
+  if (variable === 'HTTP_HOST' || variable === 'CONTENT_LENGTH') return undefined;
+  let dashed: string | undefined;
+  let underscored: string | undefined;
+  for (let i = 0; i < items.length; i += 3) {
+    const name = items[i];
+    if (variableOf(name) !== variable) continue;
+    if (name.includes('_')) underscored = underscored === undefined ? items[i + 1] : `${underscored}, ${items[i + 1]}`;
+    else dashed = dashed === undefined ? items[i + 1] : `${dashed}${name === 'cookie' ? '; ' : ', '}${items[i + 1]}`;
+  }
+  return dashed ?? underscored;
+}

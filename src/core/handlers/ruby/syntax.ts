@@ -1,0 +1,54 @@
+// Prism, Ruby's own parser. Importing this costs about 50 ms, so only a configuration that holds Ruby does.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import type { ParseResult } from '@ruby/prism/src/deserialize.js';
+import { CallNode, ConstantReadNode, type Node, StringNode } from '@ruby/prism/src/nodes.js';
+import { parsePrism } from '@ruby/prism/src/parsePrism.js';
+import { compile, instantiate } from './vm/wasm.js';
+
+// The package's own loader uses `node:wasi`, which prints a warning. Parsing makes no system call.
+const prism = instantiate(await compile(readFileSync(createRequire(import.meta.url).resolve('@ruby/prism/src/prism.wasm'))), () => () => 0);
+
+export interface Parsed extends ParseResult {
+  /** The source as octets, which the tree's offsets count. */
+  octets: string;
+}
+
+/** Reads the source as bytes, as the VM does. */
+export function parseRuby(code: string): Parsed {
+  return { ...parsePrism(prism, code, { encoding: 'ASCII-8BIT', version: '4.0' }), octets: Buffer.from(code).toString('latin1') };
+}
+
+/** A call of this name with no receiver. */
+export function isCommand(node: Node | null | undefined, name: string): node is CallNode & { receiver: null } {
+  return node instanceof CallNode && node.receiver === null && node.name === name;
+}
+
+/** `Name.new(...)`. */
+export function isNew(node: Node | null | undefined, name: string): node is CallNode & { name: 'new' } {
+  return node instanceof CallNode && node.name === 'new' && node.receiver instanceof ConstantReadNode && node.receiver.name === name;
+}
+
+export function argumentsOf(call: CallNode): Node[] {
+  return call.arguments_?.arguments_ ?? [];
+}
+
+export function textAt({ octets }: Parsed, { startOffset, length }: { startOffset: number; length: number }): string {
+  return octets.slice(startOffset, startOffset + length);
+}
+
+/** The octets of a string literal; null for any other node, or for one whose bytes the tree does not give exactly. */
+export function literalOf(node: Node | undefined, parsed: Parsed): string | null {
+  if (!(node instanceof StringNode)) return null;
+  if (/^[\x01-\x7f]*$/.test(node.unescaped.value)) return node.unescaped.value;
+  const written = textAt(parsed, node.contentLoc);
+  return /[\\\r\n\0]/.test(written) ? null : written;
+}
+
+export function* descendants(node: Node): Generator<Node> {
+  for (const pending = [node]; pending.length > 0; ) {
+    const next = pending.pop() as Node;
+    yield next;
+    for (const child of next.compactChildNodes().flat().reverse()) pending.push(child);
+  }
+}

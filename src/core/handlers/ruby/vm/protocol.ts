@@ -1,0 +1,99 @@
+// What the server and a Ruby VM say to each other. The Ruby side is share/h2o/mruby/h2o/, which is given these names as constants.
+import type { Location } from '../../../config/tree.js';
+
+/** To the VM. Each has an id, a number, some texts with no NUL, and a payload of at most PIECE bytes. */
+export const Event = {
+  /** The number is the handler's index; the payload is the start of the body. */
+  REQUEST: 1,
+  /** Ends a request's wait. */
+  ANSWER: 2,
+  /** Nobody wants the rest of a streamed body. */
+  CANCEL: 3,
+  FETCH_HEAD: 4,
+  FETCH_DATA: 5,
+  /** With one text if the body was cut off. */
+  FETCH_END: 6,
+} as const;
+
+/** From the VM. Each has an id, a number and some byte strings. The id is a request's, or 0 while handlers load. */
+export const Call = {
+  // These end a request. A response's number is its status, and its strings are names and values, then the body.
+  RESPONSE: 1,
+  END_BODY: 2,
+  FAIL: 3,
+  /** The body is that of the fetch whose id is the first string. */
+  RELAY: 4,
+
+  HEAD: 5,
+  CHUNK: 6,
+  HINT: 7,
+
+  // These wait for an ANSWER.
+  DRAIN: 8,
+  SLEEP: 9,
+  READ: 10,
+  AUTHENTICATE: 11,
+
+  // The number of these is a fetch's.
+  UPLOAD: 12,
+  FETCH: 13,
+  /** One piece has been read. */
+  MORE: 14,
+  RELEASE: 15,
+
+  /** The number is the handler's index. */
+  LOADING: 16,
+  /** The number is a line. */
+  LOAD_FAILED: 17,
+  READY: 18,
+  LOG: 19,
+} as const;
+
+/** In bytes. */
+export const Size = {
+  PIECE: 64 * 1024,
+  /** The most that one body may run ahead of its reader. */
+  WINDOW: 256 * 1024,
+  /** All the texts of one event. */
+  TEXTS: 512 * 1024,
+  /** One call. */
+  RECORD: 512 * 1024,
+} as const;
+
+/** Indexes of the integers that both threads share. */
+export const Cell = {
+  WRITTEN: 0,
+  READ: 1,
+  /** How many batches of events have been posted. */
+  POSTED: 2,
+  /** The last request that the VM has begun, or that the server has taken back. */
+  CLAIMED: 3,
+  /** Counts the events that the VM has taken. */
+  PROGRESS: 4,
+  /** The request that is running. */
+  RUNNING: 5,
+  COUNT: 6,
+} as const;
+
+/** Six items an event: kind, id, number, how many texts, the texts each ended by a NUL, and the payload. Strings are octets. */
+export type Batch = (number | string)[];
+
+export const EVENT_ITEMS = 6;
+
+/** Ruby code, and where it begins. */
+export interface Script {
+  code: string;
+  at: Location;
+}
+
+export interface ThreadData {
+  module: object;
+  shared: SharedArrayBuffer;
+  /** Ruby code that never returns. */
+  program: string;
+}
+
+/** Ids stay within Ruby's small integers, which have 31 bits here. */
+export function nextId(id: number): number {
+  return (id % 0x3fffffff) + 1;
+}

@@ -1,0 +1,32 @@
+// The little of WebAssembly that we use. TypeScript declares it only for browsers.
+
+export interface WasmMemory {
+  readonly buffer: ArrayBuffer;
+}
+
+export type Exports = Record<string, (...values: number[]) => number> & { memory: WasmMemory };
+
+type Import = (...values: never[]) => number;
+
+interface Api {
+  compile(bytes: Uint8Array): Promise<object>;
+  Module: { imports(module: object): { module: string; name: string }[] };
+  Instance: new (module: object, imports: object) => { exports: Exports };
+}
+
+const api = (globalThis as unknown as { WebAssembly: Api }).WebAssembly;
+
+export function compile(bytes: Uint8Array): Promise<object> {
+  return api.compile(bytes);
+}
+
+/** An import that `provide` does not give throws when it is called. */
+export function instantiate(module: object, provide: (space: string, name: string) => Import | undefined): Exports {
+  const imports: Record<string, Record<string, Import>> = {};
+  for (const { module: space, name } of api.Module.imports(module)) {
+    (imports[space] ??= {})[name] = provide(space, name) ?? ((): never => {
+      throw new Error(`Ruby called ${name.split(':')[0]}, which is not available`);
+    });
+  }
+  return new api.Instance(module, imports).exports;
+}
