@@ -37,7 +37,8 @@ export const statusPages: Feature = {
       if (timing?.value) planner.warn(timing.at, 'no-effect', '"duration-stats" has no effect, since no path has "status: ON"');
       return;
     }
-    counters.set(planner, step<typeof counter>('logger', entry, new URL('./counter.js', import.meta.url), { timed: timing?.value ?? false }));
+    const timed = timing?.value ?? false;
+    counters.set(planner, step<typeof counter>('logger', entry, new URL('./counter.js', import.meta.url), { timed }, { note: 'counts requests' }));
     planner.addService(STATUS_SERVICE, part<typeof statusService>(new URL('./service.js', import.meta.url), null));
   },
   steps(scope, planner): Step[] {
