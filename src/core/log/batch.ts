@@ -3,8 +3,8 @@ import type { Writable } from 'node:stream';
 import { FRAME_HEAD, MAX_QUEUED, writeFrameHead } from './frames.js';
 import { countLines } from './sink.js';
 
-const FULL = 60 * 1024;
-const CAPACITY = 96 * 1024;
+const FULL = 160 * 1024;
+const CAPACITY = 192 * 1024;
 /** In milliseconds. */
 const LONGEST_WAIT = 100;
 

@@ -6,7 +6,7 @@ export const LOG_SERVICE = 'access-log';
 /** The most bytes of one log that a process holds while they cannot be written. */
 export const MAX_QUEUED = 16 * 1024 * 1024;
 export const FRAME_HEAD = 12;
-const USUAL_SIZE = 128 * 1024;
+const USUAL_SIZE = 256 * 1024;
 
 export function writeFrameHead(frame: Buffer, index: number, dropped: number): void {
   frame.writeUInt32LE(index, 0);
