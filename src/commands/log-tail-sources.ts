@@ -2,6 +2,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { formatDiagnostic } from '../core/config/diagnostics.js';
+import type { Step } from '../core/config/plan.js';
 import type { AccessLogOptions } from '../core/log/access-log.js';
 import { type Escape, type Format, FormatError, parseFormat } from '../core/log/format.js';
 import { FormatParser } from '../core/log/read/format-parser.js';
@@ -32,8 +33,9 @@ export async function chooseSources(files: string[], flags: SourceFlags, filters
   const { format, escape } = flags;
   if (escape !== undefined && format === undefined) throw new Exit(EXIT_USAGE, '--escape goes with --format');
   const conf = flags.conf ?? (files.length === 0 && process.stdin.isTTY ? findLocalConfig() : undefined);
-  const logs = conf === undefined ? [] : await logsOf(conf);
-  const paths = [...new Set(files.length > 0 ? files : conf === undefined ? ['-'] : filesOf(logs, conf))];
+  const routes = conf === undefined ? [] : await logsOf(conf);
+  const logs = routes.flat();
+  const paths = [...new Set(files.length > 0 ? files : conf === undefined ? ['-'] : filesOf(routes, conf, flags.stats === true))];
   const wantsOthers = flags.json === true && !flags.stats;
   return paths.map((path) => {
     const spellings = format === undefined ? spellingsFor(path, logs) : [{ format, escape: escape ?? (/^\s*\{/.test(format) ? 'json' : 'apache') } as const];
@@ -53,20 +55,25 @@ function findLocalConfig(): string {
   throw new Exit(EXIT_USAGE, 'name a log file, or a configuration with -c FILE');
 }
 
-/** Certificates and users are not looked at: whoever reads the logs may not be allowed to. */
-async function logsOf(conf: string): Promise<AccessLogOptions[]> {
+/** The logs of each route. Certificates and users are not looked at: whoever reads the logs may not be allowed to. */
+async function logsOf(conf: string): Promise<AccessLogOptions[][]> {
   const { plan, diagnostics } = await (await import('../core/config/load.js')).loadConfig(conf, { checkFiles: false });
   if (plan === null) {
     for (const diagnostic of diagnostics) if (diagnostic.severity === 'error') process.stderr.write(`${formatDiagnostic(diagnostic)}\n`);
     throw new Exit(EXIT_BAD_CONFIG);
   }
-  const logs = plan.steps.filter(({ name }) => name === 'access-log').map(({ options }) => options as AccessLogOptions);
-  if (logs.length === 0) throw new Exit(EXIT_FAILURE, `${conf} has no access-log`);
-  return logs;
+  const logsIn = (steps: Step[]): AccessLogOptions[] => steps.filter(({ name }) => name === 'access-log').map(({ options }) => options as AccessLogOptions);
+  const routed = [plan.nowhere, ...plan.hosts.flatMap((host) => [host.fallback, ...host.paths])].map((route) => logsIn(route.steps.map((index) => plan.steps[index])));
+  // The last entry adds the logs of nested routes, as under file.custom-handler.
+  const routes = [...routed, [...new Set([...routed.flat(), ...logsIn(plan.steps)])]];
+  if (routes.flat().length === 0) throw new Exit(EXIT_FAILURE, `${conf} has no access-log`);
+  return routes;
 }
 
-function filesOf(logs: AccessLogOptions[], conf: string): string[] {
-  const files = logs.map(({ target }) => target).filter((target) => !/^(\||\/dev\/(?!shm\/)|\/proc\/)/.test(target));
+/** With `once`, only each route's outermost file is taken, so that no request is counted twice. */
+function filesOf(routes: AccessLogOptions[][], conf: string, once: boolean): string[] {
+  const isFile = (target: string): boolean => !/^(\||\/dev\/(?!shm\/)|\/proc\/)/.test(target);
+  const files = routes.flatMap((logs) => logs.map(({ target }) => target).filter(isFile).slice(0, once ? 1 : undefined));
   if (files.length > 0) return files;
   throw new Exit(EXIT_FAILURE, `no access-log in ${conf} goes to a file; name the file that the lines end up in, or "-" for standard input`);
 }

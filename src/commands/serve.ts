@@ -5,6 +5,7 @@ import { loadConfig } from '../core/config/load.js';
 import type { Plan } from '../core/config/plan.js';
 import type { Config } from '../core/config/tree.js';
 import { messageOf, stackOf } from '../core/errors.js';
+import { openErrorLog } from '../core/log/error-log.js';
 import { launchDaemon, takeLauncher } from '../core/supervisor/daemon.js';
 import { takeInheritance } from '../core/supervisor/inherited.js';
 import { Master } from '../core/supervisor/master.js';
@@ -57,7 +58,9 @@ async function runDaemon({ process: { errorLog } }: Plan, origin: Origin): Promi
 
 async function run(plan: Plan, origin: Origin): Promise<void> {
   const launcher = takeLauncher();
-  const master = new Master({ origin, inheritance: takeInheritance(), toStandardError: printError, standardErrorLog: launcher?.standardErrorLog ?? null });
+  // Node's own stream would block the master, or queue without limit, behind a reader that is stuck.
+  const standardError = await openErrorLog('/dev/stderr', () => {});
+  const master = new Master({ origin, inheritance: takeInheritance(), toStandardError: standardError.write, standardErrorLog: launcher?.standardErrorLog ?? null });
   // A closed terminal or pipe must not end the server, and neither must a fault in a service.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   process.on('uncaughtException', (error) => master.log(`internal error in the master: ${stackOf(error)}`));
@@ -73,6 +76,7 @@ async function run(plan: Plan, origin: Origin): Promise<void> {
     if (error instanceof ConfigError) throw new Exit(EXIT_BAD_CONFIG, error.message);
     if (!asked) throw error;
   } finally {
+    await standardError.close();
     // Whatever a service has left open must not keep us here.
     setTimeout(() => process.exit(), EXIT_GRACE).unref();
   }
@@ -99,8 +103,4 @@ function obeySignals(master: Master, origin: Origin, onStopping: () => void): Pr
 /** With a configuration, standard output may be the access log. */
 function announce(urls: string[], { source }: Origin): void {
   (typeof source === 'string' ? process.stderr : process.stdout).write(urls.map((url) => `listening on ${url}\n`).join(''));
-}
-
-function printError(line: string): void {
-  process.stderr.write(`${line}\n`);
 }

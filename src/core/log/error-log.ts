@@ -10,15 +10,13 @@ export interface ErrorLog {
 /** `target` is a path, or `|` and a command. With null, or when a write fails, lines go to `fallback`. */
 export async function openErrorLog(target: string | null, fallback: (line: string) => void): Promise<ErrorLog> {
   if (target === null) return { write: fallback, reopen(): void {}, close: () => Promise.resolve() };
-  const { sink, release } = openLog(target, 'error log', fallback);
+  const { sink, reopen, release } = openLog(target, 'error log', fallback);
   let closed = false;
   return {
     write(line): void {
       if (closed || !sink.write(Buffer.from(`${line}\n`)) || sink.failure !== '') fallback(line);
     },
-    reopen(): void {
-      if (!closed) sink.reopen();
-    },
+    reopen,
     close(): Promise<void> {
       closed = true;
       return release();

@@ -2,7 +2,9 @@
 import { messageOf } from '../errors.js';
 import type { Service, ServiceContext } from '../server/service.js';
 import { FrameReader } from './frames.js';
+import { borrowLog } from './master-logs.js';
 import { type OpenLog, openLog } from './open-log.js';
+import { isPlainFile } from './outlet.js';
 
 export interface LogStatus {
   /** The path, or the command's program and a number: its arguments may hold secrets. */
@@ -20,7 +22,9 @@ export default async function logService({ targets }: { targets: string[] }, con
   const logs: OpenLog[] = [];
   const release = (): Promise<unknown> => Promise.allSettled(logs.splice(0).map((log) => log.release()));
   try {
-    for (const target of targets) logs.push(openLog(target, 'access log', context.log));
+    for (const target of targets) {
+      logs.push(context.masterLogs && !isPlainFile(target) ? await borrowLog(context.masterLogs, target) : openLog(target, 'access log', context.log));
+    }
   } catch (error) {
     await release();
     throw error;
@@ -28,10 +32,8 @@ export default async function logService({ targets }: { targets: string[] }, con
   const senders = new Set<Promise<unknown>>();
 
   function take(index: number, lines: Buffer, dropped: number): void {
-    const sink = logs[index]?.sink;
-    if (sink === undefined || (lines.length > 0 && lines[lines.length - 1] !== 0x0a)) throw new Error('a batch is malformed');
-    if (dropped > 0) sink.countDropped(dropped);
-    if (lines.length > 0) sink.write(lines);
+    if (index >= logs.length || (lines.length > 0 && lines[lines.length - 1] !== 0x0a)) throw new Error('a batch is malformed');
+    logs[index].write(lines, dropped);
   }
 
   return {
@@ -49,14 +51,12 @@ export default async function logService({ targets }: { targets: string[] }, con
         }
       });
     },
-    answer: (): LogStatus[] => logs.map(({ sink }, index) => ({
-      'target': nameOf(targets[index], index),
-      'queued-bytes': sink.queued,
-      'dropped-lines': sink.dropped,
-      'failing': Number(sink.failure !== ''),
+    answer: () => Promise.all(logs.map(async (log, index): Promise<LogStatus> => {
+      const { queued, dropped, failing } = await log.state();
+      return { 'target': nameOf(targets[index], index), 'queued-bytes': queued, 'dropped-lines': dropped, 'failing': Number(failing) };
     })),
     reopen(): void {
-      for (const { sink } of logs) sink.reopen();
+      for (const log of logs) log.reopen();
     },
     async close(): Promise<void> {
       let deadline: NodeJS.Timeout | undefined;

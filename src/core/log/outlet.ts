@@ -28,7 +28,17 @@ export function standardDescriptor(path: string): number | undefined {
   const named = STANDARD_NAMES.get(path);
   const stats = named === undefined ? statSync(path, { throwIfNoEntry: false }) : fstatSync(named);
   if (stats === undefined || (named === undefined && stats.isFile())) return undefined;
-  return [1, 2].find((fd) => isSameFile(stats, fstatSync(fd)));
+  // Where both are one pipe, they get one writer.
+  return stats.isFile() ? named : [1, 2].find((fd) => isSameFile(stats, fstatSync(fd)));
+}
+
+/** Whether several processes can append to it without mixing their lines. */
+export function isPlainFile(target: string): boolean {
+  try {
+    return !target.startsWith('|') && statSync(target).isFile();
+  } catch {
+    return true;
+  }
 }
 
 export function openPath(path: string): Outlet {

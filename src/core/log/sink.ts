@@ -10,7 +10,7 @@ const BLOCK = 64 * 1024;
 const LONGEST_RETRY = 200;
 const REPORT_INTERVAL = 10_000;
 /** At the end, how long a reader may take nothing, and how long it may take in all. */
-const [LAST_STALL, LAST_CHANCE] = [2000, 10_000];
+const [LAST_STALL, LAST_CHANCE] = [2000, 8000];
 const LF = 0x0a;
 
 export class Sink {

@@ -2,6 +2,7 @@
 // privileges, and talks to the feature's parts in the workers. Messages must survive JSON.
 import type { Readable, Writable } from 'node:stream';
 import type { Account, Part } from '../config/plan.js';
+import type { MasterLogs } from '../log/master-logs.js';
 
 /** What a service module's default export returns, or resolves to, given `(options, context)`. */
 export interface Service {
@@ -27,6 +28,8 @@ export interface ServiceContext {
   ask(message: unknown): Promise<unknown[]>;
   /** What outlives a generation. */
   readonly kept: Kept;
+  /** Present where the service runs in another process than the master's own. */
+  readonly masterLogs?: MasterLogs;
 }
 
 /** Plain data by key, held in memory until the server stops. A generation starts with all that earlier ones had set by then. */

@@ -2,6 +2,7 @@
 // and keeps the workers. It loads that code only when asked, so that a broken install is reported to whoever is deploying.
 import { closeSync } from 'node:fs';
 import { stackOf } from '../errors.js';
+import type { MasterLogCalls } from '../log/master-logs.js';
 import { H2O_ROOT } from '../root.js';
 import { VERSION } from '../version.js';
 import { Channel } from './channel.js';
@@ -26,7 +27,7 @@ const calls: GenerationCalls = {
     const { Generation } = await import('./generation.js');
     if (stopping) return;
     sockets = setup.sockets.flatMap(({ fds }) => fds);
-    generation = new Generation(owner);
+    generation = new Generation(owner, master);
     await generation.prepare(setup);
   },
   checkHealth: async (target) => (generation as Generation).checkHealth(target),
@@ -34,7 +35,7 @@ const calls: GenerationCalls = {
   stop,
   reopenLogs: async () => generation?.reopenLogs(),
 };
-const master = new Channel<GenerationOwner>(process, calls);
+const master = new Channel<GenerationOwner & MasterLogCalls>(process, calls);
 const owner: GenerationOwner = {
   log: (line) => void master.notify('log', line),
   keep: (key, value) => void master.call('keep', key, value).catch(() => {}),

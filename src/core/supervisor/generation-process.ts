@@ -1,6 +1,8 @@
 // The master's hold on a generation that runs in a process of its own. If that process dies, it is started again from the same plan.
+import type { SpawnOptions } from 'node:child_process';
 import type { Config } from '../config/tree.js';
 import { messageOf } from '../errors.js';
+import { lendLogs } from '../log/master-logs.js';
 import type { HealthTarget } from '../server/health.js';
 import { Backoff } from './backoff.js';
 import { Child, FIRST_INHERITED } from './child.js';
@@ -80,7 +82,11 @@ export class GenerationProcess implements Runner {
         this.owner.keep(key, value);
       },
     };
-    return new Child('the new h2o code', entry, { cwd, env, stdio: ['ignore', 'inherit', 'inherit', 'ipc', ...this.fds] }, answers);
+    const logs = lendLogs(answers.log);
+    const options: SpawnOptions = { cwd, env, stdio: ['ignore', 'inherit', 'inherit', 'ipc', ...this.fds] };
+    const child = new Child<GenerationCalls>('the new h2o code', entry, options, { ...answers, ...logs.calls });
+    void child.exited.then(logs.releaseAll);
+    return child;
   }
 
   private async greet(limit: number): Promise<void> {

@@ -1,6 +1,7 @@
 // The services and workers of one plan. A worker that dies is replaced.
 import type { Plan } from '../config/plan.js';
 import { messageOf } from '../errors.js';
+import type { MasterLogs } from '../log/master-logs.js';
 import type { HealthTarget } from '../server/health.js';
 import { type Kept, type Service, closeServices, startServices } from '../server/service.js';
 import { Backoff } from './backoff.js';
@@ -22,13 +23,14 @@ export class Generation implements Runner {
   private stopping = false;
   private closed: Promise<void> | null = null;
 
-  constructor(private readonly owner: GenerationOwner) {}
+  constructor(private readonly owner: GenerationOwner, private readonly masterLogs?: MasterLogs) {}
 
   async prepare({ plan: given, sockets, kept: entries }: GenerationSetup): Promise<void> {
     const plan = given as Plan;
     const log = (line: string): void => this.owner.log(line);
     const kept = this.keep(new Map(entries));
-    this.services = startServices(plan.services, (id) => ({ user: plan.process.user, log, kept, ask: (message) => this.ask(id, message) }));
+    const { masterLogs } = this;
+    this.services = startServices(plan.services, (id) => ({ user: plan.process.user, log, kept, masterLogs, ask: (message) => this.ask(id, message) }));
     this.surroundings = { plan, sockets, services: await this.services, log };
     if (this.stopping) throw new Error('the server is stopping');
     this.founders = Array.from({ length: plan.process.workers }, (_, slot) => this.spawn(slot));

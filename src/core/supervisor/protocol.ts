@@ -8,7 +8,7 @@ import type { BindSettings, ListenerNeeds } from '../server/listeners.js';
 
 /**
  * Raise it when a running master could misread new code: after a change to the types from here down to GenerationOwner,
- * to control.ts's messages, to Channel's framing, or to the place of generation-main.js. `hello` must never change.
+ * to MasterLogCalls, to control.ts's messages, to Channel's framing, or to the place of generation-main.js. `hello` must never change.
  */
 export const PROTOCOL = 1;
 
