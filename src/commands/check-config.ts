@@ -1,7 +1,6 @@
 import type { Diagnostic } from '../core/config/diagnostics.js';
 import { type Loaded, loadConfig } from '../core/config/load.js';
 import { escapeControls } from '../core/http/escape.js';
-import { printDiagnostics } from './code-frames.js';
 import { defaultConfig } from './default-config.js';
 import { EXIT_BAD_CONFIG, EXIT_USAGE, Exit } from './exit.js';
 import { explain, parseExplainedUrl } from './explain.js';
@@ -23,7 +22,7 @@ export async function checkConfig(named: string[], flags: CheckFlags): Promise<v
     const loaded = await loadConfig(file, { checkFiles: flags.files });
     if (flags.strict) for (const diagnostic of loaded.diagnostics) diagnostic.severity = 'error';
     for (const diagnostic of loaded.diagnostics) all.set(JSON.stringify(diagnostic), diagnostic);
-    if (flags.format === 'text') printText(file, loaded);
+    if (flags.format === 'text') await printText(file, loaded);
     if (url !== null && loaded.plan !== null) process.stdout.write(`\n${explain(loaded.plan, url)}`);
   }
   const diagnostics = [...all.values()];
@@ -33,8 +32,8 @@ export async function checkConfig(named: string[], flags: CheckFlags): Promise<v
   if (!ok) throw new Exit(EXIT_BAD_CONFIG);
 }
 
-function printText(file: string, loaded: Loaded): void {
-  printDiagnostics(loaded);
+async function printText(file: string, loaded: Loaded): Promise<void> {
+  if (loaded.diagnostics.length > 0) (await import('./code-frames.js')).printDiagnostics(loaded);
   const errors = loaded.diagnostics.filter(({ severity }) => severity === 'error').length;
   const warnings = loaded.diagnostics.length - errors;
   const count = (number: number, noun: string): string[] => (number === 0 ? [] : [`${number} ${noun}${number === 1 ? '' : 's'}`]);

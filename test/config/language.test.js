@@ -74,8 +74,13 @@ for (const [name, bytes] of Object.entries({
 
 test('Latin-1 in a value', refuses, Buffer.from('a: caf\xe9', 'latin1'), '1:4 error encoding', /save the file as UTF-8/);
 test('a control character', refuses, 'a: b\x1b[0m', '1:5 error encoding', /control character/);
-test('tabs as indent', refuses, 'a:\n\tb:\n\t\tc: 1\n', '2:1 error bad-indent', 'YAML cannot be indented with tabs; use plain spaces here and on 1 other line');
+test('tabs as indent', refuses, 'a:\n\tb:\n\t\tc: 1\n', '2:1 error bad-indent', 'YAML cannot be indented with tabs; use plain spaces, here and on 1 other line');
 test('no-break spaces as indent', refuses, 'a:\n\u00a0\u00a0b: 1\n', '2:1 error bad-indent', /U\+00A0/);
+test('a no-break space after a colon', refuses, 'a: 1\nb:\u00a02\nc: 3', '2:3 error odd-space', /U\+00A0.*write: b: 2$/);
+test('a no-break space after the only colon', refuses, 'listen:\n  port:\u00a080', '2:8 error odd-space', /write: port: 80$/);
+test('a Markdown fence', refuses, '```yaml\n# a\na: 1\n```', '1:1 error syntax', /Markdown fence/);
+test('a merge conflict', refuses, 'a: 1\n<<<<<<< HEAD\nb: 1\n=======\nb: 2\n>>>>>>> x', '2:1 error syntax', /merge conflict/);
+test('a template', refuses, 'a: 1\n{{if x}}\nb: 1\n{{end}}', '2:1 error syntax', /template/);
 test('curly quotes', refuses, 'a: “/srv”', '1:4 error curly-quotes', /write: a: "\/srv"$/);
 test('curly quotes around a colon', refuses, 'header.add: “X-A: b”', '1:13 error curly-quotes', /write: header.add: "X-A: b"$/);
 test('curly quotes in a list', refuses, 'a: [‘x’, ‘y’]', '1:5 error curly-quotes', /write: a: \['x', 'y'\]$/);
@@ -92,6 +97,7 @@ test('an open quote', refuses, 'a: "x\nb: 1\nc: "y"\n', '1:4 error syntax', 'thi
 test('an open bracket', refuses, 'a: [x, y\nb: 1\nc: 2\n', '1:4 error syntax', 'this [ is never closed');
 test('a line indented too far', refuses, 'a: 1\n  b: 2\n', '2:3 error syntax', /indented below line 1/);
 test('a line indented like no other', refuses, 'a:\n    b: 1\n  c: 2\n', '3:3 error syntax', /not indented like/);
+test('a first line that is indented', refuses, '# c\n a: 1\nb: 2\nc: 3\n', '2:2 error syntax', /first key is indented/);
 test('an empty file', refuses, '# nothing\n', '1:1 error missing-directive', /is empty/);
 test('an unknown anchor', refuses, 'a: &paths 1\nb: *path', '2:4 error unknown-anchor', /did you mean "paths"/);
 test('an unknown tag', refuses, 'a: !include x', '1:13 error unknown-tag', /!file/);

@@ -19,6 +19,7 @@ const [expired, expiring] = await Promise.all([-1, 5].map((days) => makeCertific
 test('a misspelt directive is not also missing', finds, 'listen: 80\nhosts:\n  a:\n    path: {}', ['4:5 error unknown-directive'], /did you mean "paths"/);
 test('a directive at the wrong level', finds, `${BASE}file.dir: /`, ['3:1 error wrong-level'], /belongs at the path level/);
 test('an attribute that slipped out', finds, `${BASE}ssl: {}`, ['3:1 error unknown-directive'], /belongs under "listen"/);
+test('a directive with no space after its colon', finds, path('file.dir:/srv'), ['6:9 error invalid-value'], /a space must follow the colon/);
 test('a host given twice', finds, `${BASE}hosts: {DEFAULT: {paths: {}}}`, ['3:9 error duplicate-host'], /line 2/);
 test('no host', finds, 'listen: 80\nhosts: {}', ['2:1 error invalid-value'], /at least one host/);
 test('an empty conf.d beside a host', finds, `${BASE}hosts: !file DIR/*.host`, []);

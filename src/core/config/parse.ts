@@ -11,7 +11,7 @@ import { expandPattern, isPattern } from './glob.js';
 import { decodeSource, readAtMost } from './source-text.js';
 import { type Lines, describeOddSpace, readSyntax } from './syntax.js';
 import { type Location, type Node, type ScalarNode, describePlace } from './tree.js';
-import { describeMistake, findMistake, hasCurlyQuotes } from './typing-mistakes.js';
+import { NO_BREAK_AFTER_COLON, describeMistake, findMistake, hasCurlyQuotes } from './typing-mistakes.js';
 
 interface Parsed {
   /** Null for a file with nothing in it. */
@@ -121,6 +121,7 @@ class Drafter {
     }
     if (node.type === 'PLAIN') {
       if (hasCurlyQuotes(value)) return this.mistyped(at, source, 'curly-quotes', 'curly quotes are not quotes in YAML; use straight ones');
+      if (NO_BREAK_AFTER_COLON.test(value)) return this.mistyped(at, source, 'odd-space', 'a no-break space (U+00A0) is not a space in YAML');
       if (/^\s/.test(value)) return this.reporter.error(at, 'bad-indent', describeOddSpace(value[0])) ?? this.unknown(at);
     }
     if (node.type !== 'BLOCK_LITERAL' && node.type !== 'BLOCK_FOLDED') return { kind: 'scalar', value, at };

@@ -186,7 +186,8 @@ export function byKind<T>(shapes: Partial<Record<Node['kind'], Shape<T>>>): Shap
 export function mismatch(node: Node, expects: string, reporter: Reporter): undefined {
   if (node.kind === 'scalar' && node.unknown) return undefined;
   const found = node.kind !== 'scalar' ? `a ${node.kind === 'sequence' ? 'list' : 'mapping'}` : node.value === '' ? 'nothing' : JSON.stringify(node.value.slice(0, 80));
-  return reporter.error(node.at, 'invalid-value', `expected ${expects}, but found ${found}`);
+  const glued = node.kind === 'scalar' && expects.includes('mapping') && /^[a-z][\w.-]*:(?!\/\/)\S/.test(node.value);
+  return reporter.error(node.at, 'invalid-value', `expected ${expects}, but found ${found}${glued ? '; a space must follow the colon' : ''}`);
 }
 
 /** H2O reads the leading digits and drops the rest, so "10M" is ten. The file must keep its meaning, so that is only a warning. */

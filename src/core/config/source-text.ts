@@ -9,11 +9,12 @@ export interface SourceText {
   damaged: boolean;
 }
 
+const block = Buffer.allocUnsafeSlow(64 * 1024);
+
 /** Reads no more than `limit` bytes and a block, since the file may be a pipe or a device. Null if it is longer. */
 export function readAtMost(file: string, limit: number): Buffer | null {
   const fd = openSync(file, 'r');
   try {
-    const block = Buffer.allocUnsafe(64 * 1024);
     const pieces: Buffer[] = [];
     for (let size = 0; size <= limit; ) {
       const count = readSync(fd, block);

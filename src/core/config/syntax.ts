@@ -14,6 +14,12 @@ export interface Syntax {
 const MAX_ROUNDS = 20;
 const MAX_REPARSED = 4 * 1024 * 1024;
 const MAX_FAULTS = 100;
+/** Lines of other languages, which upset all that follows them. */
+const FOREIGN_LINES: [RegExp, string][] = [
+  [/^```/, 'this is a Markdown fence; remove it, and the one that closes it'],
+  [/^<{7} /, 'this marks a merge conflict that was not resolved'],
+  [/^(\{\{|\{%|<%)/, 'this is a template; check the file that is rendered from it'],
+];
 
 export class Lines {
   readonly texts: string[];
@@ -51,11 +57,21 @@ export function readSyntax(file: string, original: string, reporter: Reporter): 
       if (secondDocument !== undefined) reporter.warn(lines.locate(secondDocument), 'no-effect', 'this begins a second YAML document, which is not read');
       return { contents, lines };
     }
-    if (reportOddIndent(lines, faults[0], reporter)) return undefined;
+    if (reportForeignLine(file, lines, reporter) || reportOddIndent(lines, faults[0], reporter)) return undefined;
     if (!repair(lines, faults, repaired, reporter)) return reportFaults(lines, faults, reporter);
     if (round === MAX_ROUNDS || round * text.length > MAX_REPARSED) return undefined;
     text = lines.texts.join('\n');
   }
+}
+
+function reportForeignLine(file: string, { texts }: Lines, reporter: Reporter): boolean {
+  for (const [pattern, message] of FOREIGN_LINES) {
+    const index = texts.findIndex((text) => pattern.test(text));
+    if (index === -1) continue;
+    reporter.error({ file, line: index + 1, column: 1 }, 'syntax', message);
+    return true;
+  }
+  return false;
 }
 
 /** How deep a tab was meant to be cannot be known, so nothing more is checked. */
@@ -66,7 +82,7 @@ function reportOddIndent(lines: Lines, fault: SyntaxFault, reporter: Reporter): 
   if (line === undefined) return false;
   const [indent, character] = odd(lines.texts[line - 1]) ?? [''];
   const others = lines.texts.filter((each) => odd(each) !== null).length - 1;
-  const where = others === 0 ? '' : ` here and on ${others} other line${others === 1 ? '' : 's'}`;
+  const where = others === 0 ? '' : `, here and on ${others} other line${others === 1 ? '' : 's'}`;
   reporter.error({ ...at, line, column: indent.length }, 'bad-indent', `${describeOddSpace(character)}${where}`);
   return true;
 }
@@ -121,6 +137,10 @@ function explain({ offset, code, message }: SyntaxFault, lines: Lines): [Locatio
     if (line > 0 && indentOf(line) > indentOf(at.line)) {
       return [{ ...at, line, column: indentOf(line) + 1 }, `this line is indented below line ${at.line}, which already has a value`];
     }
+  }
+  const first = lines.texts.findIndex((text) => !/^\s*(#|---|%|$)/.test(text)) + 1;
+  if (code === 'UNEXPECTED_TOKEN' && first > 0 && indentOf(first) > indentOf(at.line)) {
+    return [{ ...at, line: first, column: indentOf(first) + 1 }, 'the first key is indented further than those that follow it'];
   }
   if (code === 'BAD_INDENT') return [{ ...at, column: indentOf(at.line) + 1 }, 'this line is not indented like any of the keys above it'];
   return [at, message[0].toLowerCase() + message.slice(1)];

@@ -10,6 +10,7 @@ export interface Mistake {
 }
 
 const CURLY = /[“”„‘’]/;
+export const NO_BREAK_AFTER_COLON = /^ *(- )?[^\s]+:\u00a0/;
 /** The indent and list dashes, the key with its colon, and the rest. */
 const ENTRY = /^( *(?:- +)*)((?:"[^"]*"|'[^']*'|[^\s"'][^\s]*?) *:(?:[ \t]+|$))?(.*)$/;
 const MAX_LINE = 2000;
@@ -21,6 +22,11 @@ export function findMistake(line: string): Mistake | undefined {
   const [, value, comment = ''] = /^(.*?)(\s+#.*)?\s*$/.exec(rest) ?? [];
   const quoteValue = (cause: string): Mistake => ({ code: 'unquoted-value', column: start + 1, cause, fixed: indent + key + quote(value) + comment });
 
+  const glued = line.search(NO_BREAK_AFTER_COLON);
+  if (glued !== -1) {
+    const cause = 'a no-break space (U+00A0) is not a space in YAML';
+    return { code: 'odd-space', column: line.indexOf('\u00a0', glued) + 1, cause, fixed: line.replace('\u00a0', ' ') };
+  }
   if (CURLY.test(key) || /(^|[[{,] *)[“”„‘’]/.test(value)) {
     const fixed = line.replace(/[“”„]/g, '"').replace(/[‘’]/g, "'");
     return { code: 'curly-quotes', column: line.search(CURLY) + 1, cause: 'curly quotes are not quotes in YAML', fixed };

@@ -123,7 +123,8 @@ function planAddress(given: Listen, planner: Planner): ListenAddress | undefined
   }
   const number = /^\d{1,5}$/.test(port) ? Number(port) : SERVICES.get(port);
   if (number === undefined || number > 65535) {
-    const hint = port.includes('/') ? '; for a Unix socket, add "type: unix"' : port.includes(':') ? '; give the address as "host", beside "port"' : '';
+    const hint = /^(port|host):/.test(port) ? '; a space must follow the colon'
+      : port.includes('/') ? '; for a Unix socket, add "type: unix"' : port.includes(':') ? '; give the address as "host", beside "port"' : '';
     return planner.error(at, 'invalid-value', `expected a port from 0 to 65535, but found ${JSON.stringify(port)}${hint}`);
   }
   return { type: 'tcp', host: given.host?.replace(/^\[(.*)\]$/, '$1').toLowerCase() ?? null, port: number };

@@ -1,8 +1,8 @@
-import { X509Certificate } from 'node:crypto';
-import { isIP } from 'node:net';
 import { NameTable } from '../../http/name-table.js';
+import { derOf } from '../../tls/pem.js';
 import type { Reporter } from '../diagnostics.js';
 import type { ListenerPlan, Plan } from '../plan.js';
+import { type Leaf, readLeaf, spellAddress } from './leaf.js';
 import type { NamedFiles } from './review.js';
 
 type Site = NonNullable<ListenerPlan['tls']>[number];
@@ -19,15 +19,16 @@ export function reviewVersions(plan: Plan, reporter: Reporter): void {
 }
 
 export function reviewCertificates(plan: Plan, files: NamedFiles, reporter: Reporter): void {
-  const leaves = new Map<string, X509Certificate>();
-  const leavesOf = (site: Site): X509Certificate[] => site.options.identities.map(({ certificateFile, certificate }) => {
-    let leaf = leaves.get(certificateFile);
-    if (leaf === undefined) {
-      leaves.set(certificateFile, (leaf = new X509Certificate(certificate)));
-      const fault = judgeDates(leaf);
+  const leaves = new Map<string, Leaf | undefined>();
+  const leavesOf = (site: Site): Leaf[] => site.options.identities.flatMap(({ certificateFile, certificate }) => {
+    // One that ACME is to fetch has no text yet.
+    if (!leaves.has(certificateFile) && certificate) {
+      const leaf = readLeaf(derOf(certificate));
+      leaves.set(certificateFile, leaf);
+      const fault = leaf && judgeDates(leaf);
       if (fault !== undefined) reporter.warn(files.get(certificateFile) ?? site.at, fault.code, `the certificate ${certificateFile} ${fault.message}`);
     }
-    return leaf;
+    return leaves.get(certificateFile) ?? [];
   });
 
   for (const { tls, hosts } of plan.listeners) {
@@ -48,8 +49,8 @@ export function reviewCertificates(plan: Plan, files: NamedFiles, reporter: Repo
   }
 }
 
-function judgeDates(leaf: X509Certificate): { code: string; message: string } | undefined {
-  const [from, to, now] = [Date.parse(leaf.validFrom), Date.parse(leaf.validTo), Date.now()];
+function judgeDates({ from, to }: Leaf): { code: string; message: string } | undefined {
+  const now = Date.now();
   const day = (time: number): string => new Date(time).toISOString().slice(0, 10);
   if (to < now) return { code: 'certificate-expired', message: `expired on ${day(to)}` };
   if (from > now) return { code: 'certificate-not-yet-valid', message: `is not valid until ${day(from)}` };
@@ -58,14 +59,13 @@ function judgeDates(leaf: X509Certificate): { code: string; message: string } | 
 }
 
 /** As browsers judge it: by the alternative names alone. A wildcard host needs a wildcard certificate. */
-function covers(leaf: X509Certificate, name: string): boolean {
-  const address = name.replace(/^\[(.*)\]$/, '$1');
-  if (isIP(address) !== 0) return leaf.checkIP(address) !== undefined;
-  return leaf.checkHost(name.replace(/^\*\.?/, 'any-name.').replace(/\.$/, ''), { subject: 'never', partialWildcards: false }) !== undefined;
+function covers({ names }: Leaf, host: string): boolean {
+  if (/^\[|^[\d.]+$/.test(host)) return names.includes(spellAddress(host));
+  const name = host.replace(/^\*\.?/, '*.').replace(/\.$/, '');
+  return names.includes(name) || names.includes(name.replace(/^[^.]+/, '*'));
 }
 
-function describeNames({ subjectAltName }: X509Certificate): string {
-  const names = subjectAltName?.replace(/DNS:|IP Address:/g, '').split(', ');
-  if (names === undefined) return 'it has no subject alternative name, which browsers require';
+function describeNames({ names }: Leaf): string {
+  if (names.length === 0) return 'it has no subject alternative name, which browsers require';
   return `it is for ${names.slice(0, 5).join(', ')}${names.length > 5 ? ` and ${names.length - 5} more` : ''}`;
 }
