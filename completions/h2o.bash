@@ -4,14 +4,19 @@
 _h2o_value() {
   case $1 in
     'h2o -c'|'h2o --conf') offer=':f' ;;
-    'h2o -m'|'h2o --mode') offer='worker master test' ;;
+    'h2o -m'|'h2o --mode') offer='worker master daemon test' ;;
     'h2o serve -c'|'h2o serve --conf') offer=':f' ;;
-    'h2o serve -m'|'h2o serve --mode') offer='worker master test' ;;
+    'h2o serve -m'|'h2o serve --mode') offer='worker master daemon test' ;;
     'h2o serve -l'|'h2o serve --listen') offer='' ;;
     'h2o serve --proxy') offer='' ;;
     'h2o check-config -c'|'h2o check-config --conf') offer=':f' ;;
     'h2o check-config --format') offer='text json github' ;;
     'h2o check-config --explain') offer='' ;;
+    'h2o hot-deploy -c'|'h2o hot-deploy --conf') offer=':f' ;;
+    'h2o hot-deploy --pid-file') offer=':f' ;;
+    'h2o hot-deploy --health') offer=':f' ;;
+    'h2o hot-deploy --timeout') offer='' ;;
+    'h2o hot-deploy --drain-timeout') offer='' ;;
     'h2o log-tail -c'|'h2o log-tail --conf') offer=':f' ;;
     'h2o log-tail --format') offer='' ;;
     'h2o log-tail --escape') offer='apache json' ;;
@@ -24,6 +29,9 @@ _h2o_value() {
     'h2o log-tail --slower-than') offer='' ;;
     'h2o htpasswd add --algorithm') offer='bcrypt sha512 sha256 apr1 sha1 crypt' ;;
     'h2o htpasswd add --cost') offer='' ;;
+    'h2o fastcgi-cgi --listen') offer=':f' ;;
+    'h2o fastcgi-cgi --max-workers') offer='' ;;
+    'h2o fastcgi-cgi --user') offer='' ;;
     *) return 1 ;;
   esac
 }
@@ -41,7 +49,7 @@ _h2o() {
     word=${words[i]}
     if [[ $pending ]]; then pending=; continue; fi
     case "$command $word" in
-      'h2o serve'|'h2o check-config'|'h2o log-tail'|'h2o htpasswd'|'h2o htpasswd add'|'h2o htpasswd remove'|'h2o htpasswd verify'|'h2o htpasswd list'|'h2o htpasswd help'|'h2o completion'|'h2o help') command+=" $word" ;;
+      'h2o serve'|'h2o check-config'|'h2o hot-deploy'|'h2o log-tail'|'h2o htpasswd'|'h2o htpasswd add'|'h2o htpasswd remove'|'h2o htpasswd verify'|'h2o htpasswd list'|'h2o htpasswd help'|'h2o fastcgi-cgi'|'h2o completion'|'h2o help') command+=" $word" ;;
       "$command -"*) _h2o_value "$command $word" && pending=$word ;;
       *) operands=$((operands + 1)) ;;
     esac
@@ -56,8 +64,9 @@ _h2o() {
   elif [[ $word == -* ]]; then
     case $command in
       'h2o') offer='-c --conf -t --test -m --mode -v --version -h --help' ;;
-      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --proxy -h --help' ;;
+      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --proxy -h --help' ;;
       'h2o check-config') offer='-c --conf --no-files --strict --format --explain -h --help' ;;
+      'h2o hot-deploy') offer='-c --conf --pid-file --health --timeout --drain-timeout --json -h --help' ;;
       'h2o log-tail') offer='-c --conf --format --escape -n --lines --no-follow --status --method --path --addr --since --slower-than --json --stats -h --help' ;;
       'h2o htpasswd') offer='-h --help' ;;
       'h2o htpasswd add') offer='--algorithm --cost --password-stdin -h --help' ;;
@@ -65,12 +74,13 @@ _h2o() {
       'h2o htpasswd verify') offer='--password-stdin -h --help' ;;
       'h2o htpasswd list') offer='-h --help' ;;
       'h2o htpasswd help') offer='' ;;
+      'h2o fastcgi-cgi') offer='--listen --max-workers --pass-authz --user -h --help' ;;
       'h2o completion') offer='-h --help' ;;
       'h2o help') offer='' ;;
     esac
   else
     case "$command $operands" in
-      'h2o 0') offer='serve check-config log-tail htpasswd completion help' ;;
+      'h2o 0') offer='serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion help' ;;
       'h2o serve 0') offer=':d' ;;
       'h2o check-config '[0-9]*) offer=':f' ;;
       'h2o log-tail '[0-9]*) offer=':f' ;;
@@ -84,7 +94,7 @@ _h2o() {
       'h2o htpasswd list 0') offer=':f' ;;
       'h2o htpasswd help 0') offer='add remove verify list' ;;
       'h2o completion 0') offer='bash zsh fish' ;;
-      'h2o help 0') offer='serve check-config log-tail htpasswd completion' ;;
+      'h2o help 0') offer='serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion' ;;
     esac
   fi
   COMPREPLY=()

@@ -8,9 +8,9 @@ function __h2o_at --argument-names wanted position
     for word in (commandline -opc)[2..-1]
         if $pending
             set pending false
-        else if contains -- "$command $word" 'h2o serve' 'h2o check-config' 'h2o log-tail' 'h2o htpasswd' 'h2o htpasswd add' 'h2o htpasswd remove' 'h2o htpasswd verify' 'h2o htpasswd list' 'h2o htpasswd help' 'h2o completion' 'h2o help'
+        else if contains -- "$command $word" 'h2o serve' 'h2o check-config' 'h2o hot-deploy' 'h2o log-tail' 'h2o htpasswd' 'h2o htpasswd add' 'h2o htpasswd remove' 'h2o htpasswd verify' 'h2o htpasswd list' 'h2o htpasswd help' 'h2o fastcgi-cgi' 'h2o completion' 'h2o help'
             set command "$command $word"
-        else if contains -- "$command $word" 'h2o -c' 'h2o --conf' 'h2o -m' 'h2o --mode' 'h2o serve -c' 'h2o serve --conf' 'h2o serve -m' 'h2o serve --mode' 'h2o serve -l' 'h2o serve --listen' 'h2o serve --proxy' 'h2o check-config -c' 'h2o check-config --conf' 'h2o check-config --format' 'h2o check-config --explain' 'h2o log-tail -c' 'h2o log-tail --conf' 'h2o log-tail --format' 'h2o log-tail --escape' 'h2o log-tail -n' 'h2o log-tail --lines' 'h2o log-tail --status' 'h2o log-tail --method' 'h2o log-tail --path' 'h2o log-tail --addr' 'h2o log-tail --since' 'h2o log-tail --slower-than' 'h2o htpasswd add --algorithm' 'h2o htpasswd add --cost'
+        else if contains -- "$command $word" 'h2o -c' 'h2o --conf' 'h2o -m' 'h2o --mode' 'h2o serve -c' 'h2o serve --conf' 'h2o serve -m' 'h2o serve --mode' 'h2o serve -l' 'h2o serve --listen' 'h2o serve --proxy' 'h2o check-config -c' 'h2o check-config --conf' 'h2o check-config --format' 'h2o check-config --explain' 'h2o hot-deploy -c' 'h2o hot-deploy --conf' 'h2o hot-deploy --pid-file' 'h2o hot-deploy --health' 'h2o hot-deploy --timeout' 'h2o hot-deploy --drain-timeout' 'h2o log-tail -c' 'h2o log-tail --conf' 'h2o log-tail --format' 'h2o log-tail --escape' 'h2o log-tail -n' 'h2o log-tail --lines' 'h2o log-tail --status' 'h2o log-tail --method' 'h2o log-tail --path' 'h2o log-tail --addr' 'h2o log-tail --since' 'h2o log-tail --slower-than' 'h2o htpasswd add --algorithm' 'h2o htpasswd add --cost' 'h2o fastcgi-cgi --listen' 'h2o fastcgi-cgi --max-workers' 'h2o fastcgi-cgi --user'
             set pending true
         else if not string match -q -- '-*' $word
             set operands (math $operands + 1)
@@ -22,19 +22,22 @@ end
 complete -c h2o -f
 complete -c h2o -n '__h2o_at "h2o" 0' -a serve -d 'serve a directory, or run a configuration'
 complete -c h2o -n '__h2o_at "h2o" 0' -a check-config -d 'find every error in a configuration, without starting anything'
+complete -c h2o -n '__h2o_at "h2o" 0' -a hot-deploy -d 'move a running server to the configuration and code now on disk, losing no request'
 complete -c h2o -n '__h2o_at "h2o" 0' -a log-tail -d 'follow, filter and sum up access logs'
 complete -c h2o -n '__h2o_at "h2o" 0' -a htpasswd -d 'manage a password file for basic-auth, Htpasswd or Apache'
+complete -c h2o -n '__h2o_at "h2o" 0' -a fastcgi-cgi -d 'run CGI scripts for a web server that speaks FastCGI'
 complete -c h2o -n '__h2o_at "h2o" 0' -a completion -d 'print a shell\'s completion script'
 complete -c h2o -n '__h2o_at "h2o" 0' -a help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o"' -s c -l conf -r -F -d 'the configuration to run'
 complete -c h2o -n '__h2o_at "h2o"' -s t -l test -d 'test the configuration and exit, like --mode test'
-complete -c h2o -n '__h2o_at "h2o"' -s m -l mode -r -f -a 'worker master test' -d 'how to run'
+complete -c h2o -n '__h2o_at "h2o"' -s m -l mode -r -f -a 'worker master daemon test' -d 'how to run: worker and master stay in the foreground; daemon needs error-log'
 complete -c h2o -n '__h2o_at "h2o"' -s v -l version -d 'print the version'
 complete -c h2o -n '__h2o_at "h2o"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o serve"' -s c -l conf -r -F -d 'the configuration to run'
 complete -c h2o -n '__h2o_at "h2o serve"' -s t -l test -d 'test the configuration and exit, like --mode test'
-complete -c h2o -n '__h2o_at "h2o serve"' -s m -l mode -r -f -a 'worker master test' -d 'how to run'
+complete -c h2o -n '__h2o_at "h2o serve"' -s m -l mode -r -f -a 'worker master daemon test' -d 'how to run: worker and master stay in the foreground; daemon needs error-log'
 complete -c h2o -n '__h2o_at "h2o serve"' -s l -l listen -r -f -d 'where to listen when serving a directory (default: 127.0.0.1:8080)'
+complete -c h2o -n '__h2o_at "h2o serve"' -l spa -d 'answer a request that names no file with /index.html, as a single-page application needs'
 complete -c h2o -n '__h2o_at "h2o serve"' -l proxy -r -f -d 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there'
 complete -c h2o -n '__h2o_at "h2o serve"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o serve" 0' -f -a '(__fish_complete_directories)'
@@ -45,6 +48,13 @@ complete -c h2o -n '__h2o_at "h2o check-config"' -l format -r -f -a 'text json g
 complete -c h2o -n '__h2o_at "h2o check-config"' -l explain -r -f -d 'also print the host, path, handlers and filters that this URL would meet'
 complete -c h2o -n '__h2o_at "h2o check-config"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o check-config"' -F
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -s c -l conf -r -F -d 'the running server\'s configuration (default: ./h2o.conf, or else /etc/h2o/h2o.conf)'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -l pid-file -r -F -d 'find the server by its pid file'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -l health -r -F -d 'a path or URL that each new worker must answer with 2xx before it gets traffic'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -l timeout -r -f -d 'how long it may take until the new workers serve; a unit may follow: ms, s, m or h (default: 60)'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -l drain-timeout -r -f -d 'how long the old workers have to finish (default: the configuration\'s drain-timeout, or 30)'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -l json -d 'print the outcome as one JSON object'
+complete -c h2o -n '__h2o_at "h2o hot-deploy"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o log-tail"' -s c -l conf -r -F -d 'take the logs\' paths and formats from a configuration'
 complete -c h2o -n '__h2o_at "h2o log-tail"' -l format -r -f -d 'the % format of the lines; combined, common and JSON lines need none'
 complete -c h2o -n '__h2o_at "h2o log-tail"' -l escape -r -f -a 'apache json' -d 'the escapes of --format; json if that begins with {'
@@ -82,6 +92,11 @@ complete -c h2o -n '__h2o_at "h2o htpasswd verify" 1' -f
 complete -c h2o -n '__h2o_at "h2o htpasswd list"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o htpasswd list" 0' -F
 complete -c h2o -n '__h2o_at "h2o htpasswd help" 0' -f -a 'add remove verify list'
+complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -l listen -r -F -d 'where to listen, replacing an old socket (default: the socket on descriptor 0, which fastcgi.spawn gives)'
+complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -l max-workers -r -f -d 'the most scripts that run at once; further requests wait their turn'
+complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -l pass-authz -d 'give scripts the Authorization header, as HTTP_AUTHORIZATION'
+complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -l user -r -f -d 'when started as root, become this user once listening'
+complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o completion"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o completion" 0' -f -a 'bash zsh fish'
-complete -c h2o -n '__h2o_at "h2o help" 0' -f -a 'serve check-config log-tail htpasswd completion'
+complete -c h2o -n '__h2o_at "h2o help" 0' -f -a 'serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion'

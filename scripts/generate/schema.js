@@ -3,15 +3,22 @@ import { EVERY_LEVEL } from '../../dist/core/config/directive.js';
 import { DIRECTIVES } from '../../dist/core/config/features.js';
 import { defaultOf } from './directives.js';
 
+const EXTENSION = { description: 'One such as .php, a list of them, or default for every file.', type: ['string', 'array'], items: { type: 'string' } };
+
 export function configurationSchema() {
   const directives = [...DIRECTIVES.values()];
   const scope = (level) => ({
     type: 'object',
-    properties: Object.fromEntries(directives.filter(({ levels }) => levels.includes(level)).map(({ name }) => [name, { $ref: `#/definitions/directive.${name}` }])),
+    properties: {
+      ...(level === 'extension' && { extension: EXTENSION }),
+      ...Object.fromEntries(directives.filter(({ levels }) => levels.includes(level)).map(({ name }) => [name, { $ref: `#/definitions/directive.${name}` }])),
+    },
+    ...(level === 'extension' && { required: ['extension'] }),
     additionalProperties: false,
   });
   const describe = (directive) => ({
-    ...directive.shape.schema,
+    // In draft 7, what stands beside a $ref is not read.
+    ...(directive.shape.schema.$ref === undefined ? directive.shape.schema : { allOf: [directive.shape.schema] }),
     description: `${directive.help}${defaultOf(directive)?.replace(/.+/, ' Default: $&.') ?? ''}`,
   });
   return allowMerges({

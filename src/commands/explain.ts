@@ -16,7 +16,7 @@ export function parseExplainedUrl(text: string): URL {
 export function explain(plan: Plan, url: URL): string {
   const trace = traceUrl(plan, url);
   if (trace === undefined) return `${url.href}\n  no listener is known, since its address was not checked\n`;
-  const rows = [...routeRows(trace, url), ...stepRows(trace)]
+  const rows = [...routeRows(trace, url), ...stepRows(trace, plan)]
     .map(([role, what, at, note = '']) => [role, what, at === null ? '' : `${at.file}:${at.line}`, note].map(escapeControls));
   const widths = [0, 1, 2].map((column) => rows.reduce((widest, row) => Math.max(widest, row[column].length), 0));
   return `${url.href}\n${rows.map((row) => `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')}`.trimEnd()).join('\n')}\n`;
@@ -31,11 +31,15 @@ function routeRows({ listener, exactListener, host, namedHost, normalPath, path 
   return [...rows, ['path', Buffer.from(path.prefix, 'latin1').toString(), path.at]];
 }
 
-function stepRows({ steps, normalPath }: Trace): Row[] {
+function stepRows({ steps, normalPath }: Trace, plan: Plan): Row[] {
   const rows: Row[] = [];
   let answered = normalPath === null;
   for (const { role, name, at, marks } of steps.filter((step) => step.role === 'gate' || step.role === 'handler')) {
     rows.push([role, name, at, answered ? 'never reached' : marks?.note]);
+    for (const { files, steps: indexes } of answered ? [] : (marks?.scripts ?? [])) {
+      const runner = indexes.map((index) => plan.steps[index]).find((step) => step.role === 'handler');
+      if (runner !== undefined) rows.push(['script', runner.name, runner.at, `${files} go ${runner.marks?.note ?? 'here'}`]);
+    }
     answered ||= marks?.answersAll === true;
   }
   if (!answered) rows.push(['otherwise', '404', null]);

@@ -88,6 +88,13 @@ test('--explain shows the default host, and that nothing answers', async (t) => 
   t.deepEqual((await explained('http://example.org:8080/')).slice(1, 4), ['host other h2o.conf:4', 'path none', 'otherwise 404']);
 });
 
+test('--explain shows scripts, and how Ruby runs', async (t) => {
+  const path = `{mruby.handler: "acl { deny { path == '/a' } }", mruby.handler: "proc { [399, {}, []] }", file.dir: DIR}`;
+  const text = `listen: 80\nfile.custom-handler: {extension: .php, fastcgi.connect: 9000}\nhosts: {a: {paths: {/: ${path}}}}`;
+  const { stdout } = await run(['check-config', '--no-files', '--explain', 'http://a/'], text);
+  t.regex(stdout, /mruby.handler +h2o.conf:3 +compiled\n.*Ruby VM\n.*file.dir.*\n +script +fastcgi.connect +h2o.conf:2 +\.php files go to /);
+});
+
 test('--explain needs a URL', async (t) => {
   t.like(await run(['check-config', '--explain', 'example.com'], SITE), { exitCode: 2, stdout: '' });
 });

@@ -43,6 +43,7 @@ listen: 80
 file.index: [index.html]
 file.mime.addtypes: {text/x-a: .a, text/x-b: [.b, .c]}
 access-log: {path: /var/log/h2o/access.log, format: "%h %r"}
+file.custom-handler: {extension: [.php], fastcgi.connect: {type: unix, port: /run/php.sock}}
 hosts:
   "example.com:443":
     listen: &tls
@@ -66,6 +67,7 @@ test('the schema and the loader take a site', agrees, SITE, true);
 for (const [from, to] of [
   ['num-threads: 2', 'num-threads: 0'], ['user:', 'usr:'], ['user:', 'file.dir:'], ['file.etag: OFF', 'file.etag: maybe'], ['port: 443', 'prot: 443'],
   ['TLSv1.2', 'TLSv9'], ['[index.html]', 'index.html'], ['proxy.timeout.io', 'pid-file'], ['timeout: 30', 'timeout: soon'],
+  ['extension: [.php]', 'file.etag: ON'],
 ]) test(`the schema and the loader refuse ${to}`, agrees, SITE.replace(from, to), false);
 
 test('the schema takes every example', (t) => {

@@ -60,6 +60,13 @@ test('a missing document root', finds, path('file.dir: DIR/no'), ['6:9 warning m
 test('a document root that is a file', finds, path('file.dir: DIR/h2o.conf'), ['6:9 warning missing-root'], /not a directory/);
 test('files may come before a proxy', finds, path('file.dir: DIR', 'proxy.reverse.url: http://127.0.0.1:1/'), []);
 test('a handler after a proxy', finds, path('proxy.reverse.url: http://127.0.0.1:1/', 'file.dir: DIR'), ['7:9 warning unreachable-handler'], /line 6/);
+const ACL = 'mruby.handler: acl { deny { addr != "127.0.0.1" } }';
+test('an acl after the files', finds, path('file.dir: DIR', ACL), ['7:9 warning late-access-check'], /"file.dir" at line 6/);
+test('an acl after the status page', finds, path('status: ON', ACL, 'file.dir: DIR'), ['7:9 warning late-access-check'], /"status"/);
+test('an acl after an application', finds, path('mruby.handler: proc { [200, {}, []] }', ACL), ['7:9 warning late-access-check']);
+test('an acl between a Ruby filter and the files', finds, path('mruby.handler: proc { [399, {}, []] }', ACL, 'file.dir: DIR'), []);
+test("Ruby's password file in a document root", finds, path('mruby.handler: require "htpasswd.rb"; Htpasswd.new("DIR/users", "r")', 'file.dir: DIR'),
+  ['6:9 warning exposed-secret'], null, { users: '' });
 test('basic-auth guards wherever it stands', finds, path('file.dir: DIR/www', 'basic-auth: {file: DIR/www-users, realm: r}'), [], null, { 'www/a': '', 'www-users': '' });
 test('a password file in a document root', finds, path('file.dir: DIR', 'basic-auth: {file: DIR/a/.users, realm: r}'), ['7:9 warning exposed-secret'], /line 6/, { 'a/.users': '' });
 test('a password file that is hidden', finds, path('file.dir: DIR', 'file.hide-dotfiles: ON', 'basic-auth: {file: DIR/.users, realm: r}'), [], null, { '.users': '' });

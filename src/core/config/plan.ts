@@ -21,6 +21,10 @@ export interface Marks {
   note?: string;
   /** It never passes a request on, so no handler after it can be reached. */
   answersAll?: boolean;
+  /** It answers some requests with content of its own. */
+  answers?: boolean;
+  /** The files that it runs in place of sending, and the indexes in `Plan.steps` of the route that does so. */
+  scripts?: { files: string; steps: number[] }[];
   /** It refuses some clients, so a handler before it is unguarded. */
   checksAccess?: boolean;
   /** The absolute path of a directory or file that it serves. */

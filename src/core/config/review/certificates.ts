@@ -31,16 +31,17 @@ export function reviewCertificates(plan: Plan, files: NamedFiles, reporter: Repo
     return leaves.get(certificateFile) ?? [];
   });
 
-  for (const { tls, hosts } of plan.listeners) {
+  for (const { tls, hosts, address } of plan.listeners) {
     if (tls === null) continue;
     const sites = new NameTable<Site>();
-    for (const site of tls) {
+    // As in the handshake, a host's own `listen` outranks the global one.
+    for (const site of tls.toSorted((a, b) => Number(a.host === null) - Number(b.host === null))) {
       leavesOf(site);
       for (const name of site.names) sites.add(name, site);
     }
     for (const { name, port, at } of hosts.map((index) => plan.hosts[index])) {
-      // A name with no dot, such as "default", is a label; and a host on port 80 is not asked for over TLS.
-      if (!/[.:]/.test(name) || port === 80) continue;
+      // A name with no dot, such as "default", is a label; and a host with another port is asked for elsewhere.
+      if (!/[.:]/.test(name) || (port !== null && port !== 443 && (address.type !== 'tcp' || port !== address.port))) continue;
       const site = sites.find(name) ?? tls[0];
       const offered = leavesOf(site);
       if (offered.length === 0 || offered.some((leaf) => covers(leaf, name))) continue;

@@ -12,8 +12,11 @@ export function reviewChains(plan: Plan, reporter: Reporter): void {
 function reviewChain(handlers: Step[], reporter: Reporter): void {
   let final: Step | undefined;
   let unguarded: Step | undefined;
-  for (const step of handlers) {
+  const lastOther = handlers.findLastIndex(({ marks }) => !marks?.checksAccess);
+  for (const [index, step] of handlers.entries()) {
     const { name, at, marks = {} } = step;
+    // With nothing after it, a check can only have been meant for what came before.
+    if (index > lastOther) unguarded ??= handlers[lastOther];
     const describe = (other: Step): string => `"${other.name}" at ${describePlace(other.at, at)}`;
     if (marks.checksAccess && unguarded !== undefined) {
       reporter.warn(at, 'late-access-check', `this access check runs after ${describe(unguarded)}, and so does not guard it; move it above`);
@@ -21,6 +24,6 @@ function reviewChain(handlers: Step[], reporter: Reporter): void {
       reporter.warn(at, 'unreachable-handler', `"${name}" can never be reached: ${describe(final)} answers every request`);
     }
     if (marks.answersAll) final ??= step;
-    if (!marks.checksAccess && (marks.answersAll || marks.serves !== undefined)) unguarded ??= step;
+    if (!marks.checksAccess && (marks.answersAll || marks.answers || marks.serves !== undefined)) unguarded ??= step;
   }
 }

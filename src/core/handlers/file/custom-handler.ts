@@ -1,6 +1,7 @@
 // `file.custom-handler`: which files are scripts, and the routes that run them.
 import { EVERY_LEVEL, directive } from '../../config/directive.js';
 import type { Planner } from '../../config/feature.js';
+import type { Marks } from '../../config/plan.js';
 import { Scope } from '../../config/scope.js';
 import { type Shape, mismatch, oneOrMany, refine, text } from '../../config/shapes.js';
 import { toOctets } from '../../http/octets.js';
@@ -62,6 +63,13 @@ export function planScripts(path: Scope, planner: Planner): ScriptOptions | null
     extensions: [...chosen].filter(([name]) => name !== EVERY_FILE).map(([name, handler]) => [name, indexOf(handler)]),
     others: indexOf(chosen.get(EVERY_FILE)),
   };
+}
+
+export function describeScripts(options: ScriptOptions | null): Marks['scripts'] {
+  return options?.routes.map(({ steps }, index) => ({
+    files: index === options.others ? 'files' : `${options.extensions.filter(([, route]) => route === index).map(([name]) => `.${name}`).join(', ')} files`,
+    steps,
+  }));
 }
 
 /**

@@ -3,7 +3,7 @@ import { type Feature, type Planner, step } from '../../config/feature.js';
 import type { Step } from '../../config/plan.js';
 import type { Scope } from '../../config/scope.js';
 import { filePath, flag, listOf, oneOrMany, refine, text } from '../../config/shapes.js';
-import { customHandler, planScripts } from './custom-handler.js';
+import { customHandler, describeScripts, planScripts } from './custom-handler.js';
 import type { TreeOptions } from './document-root.js';
 import type serveDirectory from './serve-directory.js';
 import type serveFile from './serve-file.js';
@@ -67,14 +67,15 @@ export const files: Feature = {
     if (scope.level === 'path' && scope.lacks('file.dir')) reportUnused(scope, planner);
     if (directories.length + singles.length === 0) return [];
     const shared = { etag: scope.get(etag), scripts: planScripts(scope, planner) };
+    const scripts = describeScripts(shared.scripts);
     const tree: TreeOptions = { ...shared, index: scope.get(index), hideDotfiles: scope.get(hideDotfiles) };
     return [
       ...directories.map((entry) =>
         step<typeof serveDirectory>('handler', entry, new URL('./serve-directory.js', import.meta.url), { ...tree, root: entry.value, listing: scope.get(dirlisting) },
-          { serves: entry.value, hidesDotfiles: tree.hideDotfiles, note: `${entry.value}; passes on if the file is missing` })),
+          { serves: entry.value, scripts, hidesDotfiles: tree.hideDotfiles, note: `${entry.value}; passes on if the file is missing` })),
       ...singles.map((entry) =>
         step<typeof serveFile>('handler', entry, new URL('./serve-file.js', import.meta.url), { ...shared, path: entry.value },
-          { serves: entry.value, note: `${entry.value}; passes on if it is missing` })),
+          { serves: entry.value, scripts, note: `${entry.value}; passes on if it is missing` })),
       ...planTry(scope, tree),
     ];
   },

@@ -18,6 +18,6 @@ export const javascript: Feature = {
   directives: [handlerFile],
   steps: (scope, planner) => scope.own(handlerFile).map((entry) => {
     planner.readFile(entry.value, 'handler');
-    return step<typeof runModule>('handler', entry, new URL('./run-module.js', import.meta.url), { path: entry.value.value });
+    return step<typeof runModule>('handler', entry, new URL('./run-module.js', import.meta.url), { path: entry.value.value }, { note: entry.value.value });
   }),
 };

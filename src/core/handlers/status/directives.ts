@@ -44,7 +44,7 @@ export const statusPages: Feature = {
   steps(scope, planner): Step[] {
     const entry = scope.own(status).at(-1);
     const counting = counters.get(planner);
-    const handlers = entry?.value ? [step<typeof statusHandler>('handler', entry, new URL('./handler.js', import.meta.url), null)] : [];
+    const handlers = entry?.value ? [step<typeof statusHandler>('handler', entry, new URL('./handler.js', import.meta.url), null, { answers: true })] : [];
     return counting === undefined ? [] : [...handlers, counting];
   },
 };

@@ -90,7 +90,9 @@ export function reviewAcme(global: Scope, listeners: ListenerPlan[], planner: Pl
 
 export function challengeSteps(scope: Scope): Step[] {
   const entry = scope.find(acme);
-  return entry === undefined ? [] : [step<typeof createChallengeGate>('gate', entry, new URL('./challenge-gate.js', import.meta.url), null)];
+  return entry === undefined ? [] : [
+    step<typeof createChallengeGate>('gate', entry, new URL('./challenge-gate.js', import.meta.url), null, { note: "answers the CA's challenges" }),
+  ];
 }
 
 function obstacleFor(name: string): string {
