@@ -143,6 +143,11 @@ contract('never calls its sink from inside a call, and is quiet once closed', as
   t.is(sink.closes, 1);
 });
 
+contract('a reset that comes along with data is no clean end', async (t, { sink, peer, raw }) => {
+  peer.write('last', () => raw.resetAndDestroy());
+  t.is((await Promise.race([sink.closed, sink.ended.then(() => null)]))?.code, 'ECONNRESET');
+});
+
 contract('closes with an error when the peer resets', async (t, { sink, peer, raw }) => {
   // Node takes a hang-up that arrives together with data for a plain end.
   peer.write('x');

@@ -80,7 +80,7 @@ export class Dial implements TimerOwner {
     if (this.pool.origin.scheme === 'http') return this.succeed(transport);
     const socket = this.pool.tls.secure((transport as SocketTransport).detach(), this.pool.origin, (error) => {
       if (this.handshake !== socket) return;
-      if (error !== null) return this.tryNext('tls', `the TLS handshake failed: ${(error as { reason?: string }).reason ?? error.message}`);
+      if (error !== null) return this.tryNext('tls', `the TLS handshake failed: ${shortMessage(error)}`);
       const info = describeTls(socket);
       this.succeed(new SocketTransport(socket, () => info));
     });
@@ -90,7 +90,7 @@ export class Dial implements TimerOwner {
   private succeed(transport: Transport): void {
     this.transport = this.handshake = null;
     this.cancel();
-    if (transport instanceof SocketTransport) readOnAfterFailedWrite(transport.socket);
+    if (transport instanceof SocketTransport) transport.readOnAfterFailedWrite();
     this.listener.onConnected(transport, this.address);
   }
 
@@ -116,13 +116,7 @@ export class Dial implements TimerOwner {
   }
 }
 
-/**
- * Node closes a socket as soon as a write fails, and with it goes the 599 or the early response that says why.
- * Here such a write never finishes, and reading finds those bytes and then the end.
- */
-function readOnAfterFailedWrite(socket: Socket): void {
-  const write = socket._write.bind(socket);
-  const writev = socket._writev?.bind(socket);
-  socket._write = (chunk, encoding, done): void => write(chunk, encoding, (error) => error || done());
-  if (writev) socket._writev = (chunks, done): void => writev(chunks, (error) => error || done());
+/** OpenSSL's own message is a line of codes and source paths. */
+function shortMessage(error: Error & { library?: string; reason?: string }): string {
+  return (error.library === undefined ? undefined : error.reason) ?? error.message.trim();
 }

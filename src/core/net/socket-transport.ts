@@ -1,9 +1,13 @@
 // A Transport over one of Node's own sockets, plain or TLS. The socket must allow half-open connections.
+import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { codeOf } from '../errors.js';
 import { copyBytes } from '../http/octets.js';
 import { unmapAddress } from './linux.js';
 import { type Endpoint, IDLE_SINK, NO_ENDPOINT, type TlsInfo, type Transport, type TransportSink } from './transport.js';
 import { beginTurn, endTurn, fault } from './turn.js';
+
+const NOTHING = Buffer.alloc(0);
 
 export class SocketTransport implements Transport {
   sink: TransportSink = IDLE_SINK;
@@ -73,6 +77,19 @@ export class SocketTransport implements Transport {
     return this.describeTls();
   }
 
+  /** Node closes a socket as soon as a write fails, and the peer's last words go with it. After this, they are read first. */
+  readOnAfterFailedWrite(): void {
+    const { socket } = this;
+    const write = socket._write.bind(socket);
+    const writev = socket._writev?.bind(socket);
+    const settle = (done: (error?: Error | null) => void) => (error?: Error | null): void => {
+      if (!error || socket.readableEnded || socket.destroyed) done(error);
+      else this.error ??= error;
+    };
+    socket._write = (chunk, encoding, done): void => write(chunk, encoding, settle(done));
+    if (writev) socket._writev = (chunks, done): void => writev(chunks, settle(done));
+  }
+
   /** Gives the socket up, for Node's TLS to take over. The sink hears nothing more. */
   detach(): Socket {
     return this.socket.pause().off('data', this.onData).off('end', this.onEnd).off('close', this.onClose);
@@ -88,7 +105,11 @@ export class SocketTransport implements Transport {
     if (!this.socket.destroyed) this.inTurn(() => this.sink.onData(data, 0, data.length));
   };
 
-  private readonly onEnd = (): void => this.inTurn(() => this.sink.onEnd());
+  private readonly onEnd = (): void => {
+    const error = this.error ?? pendingReset(this.fd);
+    if (error === null) this.inTurn(() => this.sink.onEnd());
+    else this.socket.destroy(error);
+  };
 
   private readonly onClose = (): void => this.inTurn(() => this.sink.onClose(this.error));
 
@@ -108,4 +129,14 @@ export class SocketTransport implements Transport {
     }
     endTurn();
   }
+}
+
+/** libuv reports a reset that comes along with data as a clean end. An empty write brings it out. */
+function pendingReset(fd: number): Error | null {
+  try {
+    if (fd !== -1) writeSync(fd, NOTHING);
+  } catch (error) {
+    if (codeOf(error) === 'ECONNRESET') return error as Error;
+  }
+  return null;
 }
