@@ -4,7 +4,7 @@ import { type ClientSettings, DEFAULT_SETTINGS, type TlsSettings } from '../../c
 import { type Directive, EVERY_LEVEL, directive } from '../../config/directive.js';
 import type { Planner } from '../../config/feature.js';
 import type { Scope } from '../../config/scope.js';
-import { type Located, type Shape, byKind, filePath, flag, integer, located, oneOrMany, record, scalar } from '../../config/shapes.js';
+import { type Located, type Shape, byKind, filePath, flag, integer, located, oneOrMany, record, refine, scalar } from '../../config/shapes.js';
 
 const MAX_READ_AHEAD = 32 * 1024 * 1024;
 const UNITS: Record<string, number> = { '': 1, 'ms': 1, 's': 1000, 'm': 60_000 };
@@ -84,11 +84,13 @@ const caFile = directive({
   shape: located(filePath),
   help: 'A PEM file of the certificates to trust for https backends, in place of those that Node trusts.',
 });
-const pins = directive({
+/** curl writes two slashes. */
+const PIN = /^sha256\/\/?([A-Za-z0-9+/]{43}=)$/;
+const pin = scalar('sha256/ and the Base64 of a SHA-256 digest', { type: 'string', pattern: PIN.source }, (value) => PIN.exec(value)?.[1]);
+export const pins = directive({
   name: 'proxy.ssl.pin',
   levels: EVERY_LEVEL,
-  shape: oneOrMany(scalar('sha256/ and the Base64 of a SHA-256 digest', { type: 'string', pattern: '^sha256//?[A-Za-z0-9+/]{43}=$' }, (value) =>
-    /^sha256\/\/?([A-Za-z0-9+/]{43}=)$/.exec(value)?.[1])),
+  shape: refine(oneOrMany(pin), 'one pin or more', (list) => (list.length > 0 ? list : undefined)),
   origin: 'h2o-ts',
   help: "Public keys, each as sha256/BASE64, of which one must be in an https backend's certificate chain. "
     + "With proxy.ssl.verify-peer OFF, it must be the backend's own key.",

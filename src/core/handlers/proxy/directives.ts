@@ -1,4 +1,5 @@
 import { parseUrl } from '../../client/origin.js';
+import { DEFAULT_SETTINGS } from '../../client/settings.js';
 import { EVERY_LEVEL, GLOBAL, directive } from '../../config/directive.js';
 import { type Feature, type Planner, step } from '../../config/feature.js';
 import type { Scope } from '../../config/scope.js';
@@ -6,7 +7,7 @@ import { byKind, choice, convert, flag, integer, oneOrMany, record, refine, scal
 import { headerCommandDirectives } from '../../filters/headers/command-directives.js';
 import { toOctets } from '../../http/octets.js';
 import { absentDirectives } from './absent-directives.js';
-import { clientDirectives, ioTimeout, milliseconds, planClient } from './client-directives.js';
+import { clientDirectives, ioTimeout, milliseconds, pins, planClient } from './client-directives.js';
 import { NOT_FORWARDED } from './hop-fields.js';
 import type { ForwardOptions } from './options.js';
 import type reverseProxy from './reverse-proxy.js';
@@ -66,14 +67,14 @@ const emitForwarded = directive({
   levels: GLOBAL,
   shape: flag,
   default: true,
-  help: "Adds the peer's address to X-Forwarded-For, and sets X-Forwarded-Proto. With OFF, both pass as the client sent them.",
+  help: "Adds the peer's address to X-Forwarded-For, and sets X-Forwarded-Proto. With OFF, X-Forwarded-For passes as the client sent it.",
 });
 const preserveProto = directive({
   name: 'proxy.preserve-x-forwarded-proto',
   levels: GLOBAL,
   shape: flag,
   default: false,
-  help: "Passes on the client's X-Forwarded-Proto, if it sent one. Use it only behind another proxy.",
+  help: "Passes on the client's X-Forwarded-Proto, and adds none of our own. Use it only behind another proxy.",
 });
 const emitVia = directive({ name: 'proxy.emit-via-header', levels: GLOBAL, shape: flag, default: true, help: 'Adds this server to the Via header of requests.' });
 const proxyProtocol = directive({
@@ -125,7 +126,10 @@ export const proxy: Feature = {
   steps(scope, planner) {
     warnOfHopFields(scope, planner);
     return scope.own(reverseUrl).map((entry) => {
+      checkPinnedBackends(scope, entry.value, planner);
       const options = { ...entry.value, healthCheck: scope.get(healthCheck) || null, forward: planRelay(scope, planner) };
+      // A bundle of certificates is large, and the plan would hold a copy for each route.
+      if (entry.value.backends.every(({ origin }) => origin.scheme === 'http')) options.forward.client.tls = DEFAULT_SETTINGS.tls;
       const note = `to ${entry.value.backends.map(({ origin, target }) => origin.name + target).join(', ')}`;
       return step<typeof reverseProxy>('handler', entry, new URL('./reverse-proxy.js', import.meta.url), options, { note, answersAll: true });
     });
@@ -157,6 +161,13 @@ function planRelay(scope: Scope, planner: Planner): ForwardOptions {
     upgrades: scope.get(tunnel) ? 'any' : scope.get(websocket) ? 'websocket' : 'none',
     tunnelTimeout: scope.get(websocket) || scope.find(websocketTimeout) ? scope.get(websocketTimeout) : scope.get(ioTimeout),
   };
+}
+
+/** A pin from an outer level may be meant for other paths. One beside a plain backend promises what cannot be kept. */
+function checkPinnedBackends(scope: Scope, { backends: list }: Group, planner: Planner): void {
+  const plain = list.find(({ origin }) => origin.scheme === 'http');
+  const [entry] = scope.own(pins);
+  if (entry !== undefined && plain !== undefined) planner.error(entry.at, 'invalid-value', `${plain.origin.name} cannot be pinned, since it is not https`);
 }
 
 function warnOfHopFields(scope: Scope, planner: Planner): void {

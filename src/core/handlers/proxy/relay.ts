@@ -8,7 +8,6 @@ import type { Tunnel } from '../../client/tunnel.js';
 import type { BodyStream } from '../../http/body-stream.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Fields } from '../../http/fields.js';
-import { reasonFor } from '../../http/status.js';
 import { logError } from '../../pipeline/log-error.js';
 import { abort, inform, respond, respondError, switchProtocols } from '../../pipeline/respond.js';
 import type { ForwardOptions } from './options.js';
@@ -78,8 +77,7 @@ export class Relay implements CallListener {
   private adoptHead({ status, reason, fields }: Response): void {
     const { exchange } = this;
     exchange.status = status;
-    // To our own client, "599 Going Away" would say that this request was not run.
-    exchange.reason = reason === reasonFor(status) || (status === 599 && /going away/i.test(reason)) ? '' : reason;
+    exchange.reason = reason;
     if (exchange.responseHeaders.items.length > 0) fields.items.unshift(...exchange.responseHeaders.items);
     exchange.responseHeaders = fields;
   }

@@ -11,13 +11,12 @@ import type { ForwardOptions } from './options.js';
 export function formatHead(exchange: Exchange, target: string, authority: string, upgrade: string, options: ForwardOptions): string {
   const { method } = exchange;
   const { items } = fieldsToSend(exchange.headers, options);
-  const distrustsProto = options.commands.length === 0 && replacesProto(options);
   let host = options.preserveHost ? exchange.authority : authority;
   let lines = '';
   let cookie = '';
   let forwardedFor = '';
   let via = '';
-  let hasProto = false;
+  let ownProto = !options.preserveForwardedProto;
   for (let i = 0; i < items.length; i += 3) {
     const name = items[i];
     const value = items[i + 1];
@@ -25,11 +24,12 @@ export function formatHead(exchange: Exchange, target: string, authority: string
     else if (name === 'x-forwarded-for') forwardedFor = join(forwardedFor, ', ', value);
     else if (name === 'via') via = join(via, ', ', value);
     else if (name === 'host') host = value;
-    else if (!NOT_FORWARDED.has(name) && (name !== 'x-forwarded-proto' || (hasProto = !distrustsProto))) lines += `${items[i + 2]}: ${value}\r\n`;
+    else if (!NOT_FORWARDED.has(name)) lines += `${items[i + 2]}: ${value}\r\n`;
+    if (name === 'x-forwarded-proto') ownProto = false;
   }
   if (cookie !== '') lines += `cookie: ${cookie}\r\n`;
   if (options.emitForwarded) {
-    if (!hasProto) lines += exchange.connection.scheme === 'https' ? 'x-forwarded-proto: https\r\n' : 'x-forwarded-proto: http\r\n';
+    if (ownProto) lines += exchange.connection.scheme === 'https' ? 'x-forwarded-proto: https\r\n' : 'x-forwarded-proto: http\r\n';
     forwardedFor = join(forwardedFor, ', ', exchange.connection.remote().address);
   }
   if (forwardedFor !== '') lines += `x-forwarded-for: ${forwardedFor}\r\n`;
@@ -56,21 +56,16 @@ export function proxyLine(remote: Endpoint, local: Endpoint): string {
 /** What the client may not send goes before the commands run, so that it cannot undo them. */
 function fieldsToSend(headers: Fields, options: ForwardOptions): Fields {
   const { items } = headers;
-  let named: string[] | null = null;
+  let dropped: Set<string> | null = null;
   for (let i = 0; i < items.length; i += 3) {
-    if (items[i] === 'connection' && items[i + 1] !== 'keep-alive') (named ??= []).push(items[i + 1]);
+    if (items[i] === 'connection' && items[i + 1] !== 'keep-alive') for (const name of listMembers(items[i + 1])) (dropped ??= new Set()).add(name);
+    else if (items[i] === 'x-forwarded-proto' && !options.preserveForwardedProto) (dropped ??= new Set()).add(items[i]);
   }
-  if (named === null && options.commands.length === 0) return headers;
-  const dropped = new Set(named?.flatMap(listMembers));
-  if (replacesProto(options)) dropped.add('x-forwarded-proto');
+  if (dropped === null && options.commands.length === 0) return headers;
   const fields = headers.clone();
-  fields.retain((name) => !dropped.has(name));
+  if (dropped !== null) fields.retain((name) => !dropped.has(name));
   applyHeaderCommands(fields, options.commands);
   return fields;
-}
-
-function replacesProto(options: ForwardOptions): boolean {
-  return options.emitForwarded && !options.preserveForwardedProto;
 }
 
 function connectionLines(upgrade: string, options: ForwardOptions): string {
