@@ -75,6 +75,7 @@ export interface ListenerPlan {
   tls: TlsSite[] | null;
   /** Overrides the engine's setting. */
   goingAway?: boolean;
+  proxyProtocol?: boolean;
   sendBuffer?: number;
   receiveBuffer?: number;
   congestionControl?: string;

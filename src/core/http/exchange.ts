@@ -1,5 +1,6 @@
 // One request and its response: the object that engines, handlers, filters and loggers share.
 // It is data. The verbs that move it along are in pipeline/.
+import type { OpenFile } from '../handlers/file/open-file.js';
 import type { Endpoint, TlsInfo } from '../net/transport.js';
 import type { Route } from '../pipeline/route.js';
 import type { Router } from '../pipeline/router.js';
@@ -96,11 +97,15 @@ export class Exchange {
   contentLength = -1;
   /** The type that the file handler chose. Otherwise ask `route.mime` about Content-Type. */
   mime: MimeType | null = null;
+  /** The file that the response is of. It counts only while `mime` is set. */
+  file: OpenFile | null = null;
   /** The first response that a handler gave, before filters. The headers are kept only if a logger wants them. */
   originalStatus = 0;
   originalHeaders: Fields | null = null;
   /** A status to send in place of a redirected request's own, as an error document needs. */
   statusOverride = 0;
+  /** Runs when that status is put in place, before the filters. */
+  onOverride: (() => void) | null = null;
   /** Body bytes handed to the transport. */
   bytesSent = 0;
   /** An HTTP/1 connection closes after this response. */
@@ -116,6 +121,7 @@ export class Exchange {
   nextHandler = 0;
   reprocesses = 0;
   delegations = 0;
+  private met: object[] | null = null;
   /** The response was cut short, by either side. */
   aborted = false;
   errors: string[] | null = null;
@@ -150,6 +156,14 @@ export class Exchange {
   /** The client's address: the peer's, unless a trusted proxy has named another. '' on a Unix socket. */
   clientAddress(): string {
     return this.forwardedAddress ?? this.connection.remote().address;
+  }
+
+  /** True the first time that it is asked about `rule`: for what must apply once, however often the request is redirected. */
+  meetsFirst(rule: object): boolean {
+    if (this.met?.includes(rule)) return false;
+    if (this.met === null) this.met = [rule];
+    else this.met.push(rule);
+    return true;
   }
 
   setEnv(name: string, value: string): void {

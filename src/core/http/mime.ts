@@ -20,7 +20,8 @@ type Database = Record<string, { source?: string; extensions?: string[] }>;
 
 const H2O_CHOICES: Record<string, string> = {
   js: 'application/javascript', xml: 'text/xml', ico: 'image/x-icon', m4a: 'audio/x-m4a', mp3: 'audio/mpeg', mp4: 'video/mp4',
-  woff: 'application/font-woff', exe: 'application/octet-stream', wav: 'audio/wav',
+  woff: 'application/font-woff', exe: 'application/octet-stream', wav: 'audio/wav', '3gpp': 'video/3gpp', bmp: 'image/x-ms-bmp',
+  pdb: 'application/x-pilot', prc: 'application/x-pilot', ra: 'audio/x-realaudio', rar: 'application/x-rar-compressed', rtf: 'application/rtf',
 };
 
 let defaults: Map<string, MimeType> | null = null;

@@ -24,6 +24,7 @@ const attributes = record({ port: located(text) }, {
   permission,
   ssl: lastWins(sslShape),
   'going-away': flag,
+  'proxy-protocol': flag,
   sndbuf: integer(1, 2 ** 30),
   rcvbuf: integer(1, 2 ** 30),
   cc: located(scalar('the name of a TCP congestion control, such as bbr', { type: 'string' }, (name) => (/^\w{1,15}$/.test(name) ? name.toLowerCase() : undefined))),
@@ -40,6 +41,7 @@ const listen = directive({
   repeatable: true,
   help: 'Accepts connections on a port, on every address unless host is given. With "type: unix", port is the path of a Unix socket, '
     + 'which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an address; SNI then chooses the certificate. '
+    + 'With "proxy-protocol: ON", a connection may begin with a PROXY header, version 1 or 2, whose addresses are believed. '
     + 'The going-away attribute overrides the global directive. '
     + 'There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is an error alone. initcwnd has no effect. '
     + SSL_HELP,
@@ -67,6 +69,9 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     listeners.set(key, listener);
     if ((listener.tls === null) !== (value.ssl === undefined)) {
       return planner.error(at, 'listener-clash', `this address cannot take both TLS and plain connections; it is also given at ${describePlace(listener.at, at)}`);
+    }
+    if ((listener.proxyProtocol ??= value['proxy-protocol'] ?? false) !== (value['proxy-protocol'] ?? false)) {
+      return planner.error(at, 'listener-clash', `proxy-protocol must be the same wherever this address is given; it is also given at ${describePlace(listener.at, at)}`);
     }
     if (listener.hosts.length < hosts.length) for (const index of hostIndexes) if (listener.hosts.at(-1) !== index) listener.hosts.push(index);
     listener.goingAway ??= value['going-away'];

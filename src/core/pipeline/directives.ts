@@ -46,7 +46,7 @@ const maxReprocesses = directive({
   shape: integer(0, 100),
   default: 5,
   origin: 'h2o-later',
-  help: 'The most internal redirects for one request.',
+  help: 'The most internal redirects for one request. Unless it is set, a higher max-delegations raises it.',
 });
 const tempBufferPath = directive({
   name: 'temp-buffer-path',
@@ -118,7 +118,8 @@ export function planHost(host: Scope, planner: Planner): HostPlan {
 export function planPipeline(global: Scope): PipelineSettings {
   return {
     spool: { directory: global.get(tempBufferPath), threshold: global.get(tempBufferThreshold) },
-    maxReprocesses: global.get(maxReprocesses),
+    // In H2O 2.2, max-delegations limits both.
+    maxReprocesses: global.find(maxReprocesses)?.value ?? Math.max(maxReprocesses.default, global.get(maxDelegations)),
     maxDelegations: global.get(maxDelegations),
   };
 }

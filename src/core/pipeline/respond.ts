@@ -23,6 +23,7 @@ export function respond(exchange: Exchange, body: Body | null): void {
   if (exchange.statusOverride !== 0) {
     exchange.status = exchange.statusOverride;
     exchange.reason = '';
+    exchange.onOverride?.();
   }
   let current = measure(exchange, body);
   try {

@@ -3,6 +3,7 @@ import type { Application, Engine, EngineContext, EngineSettings, Http2Upgrade }
 import type { Exchange, Scheme } from '../http/exchange.js';
 import { Http1Connection } from '../http1/connection.js';
 import { Http2Connection } from '../http2/connection.js';
+import { type ProxiedEnds, readProxyHeader } from '../net/proxy-protocol.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
 import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
 import { now } from '../net/turn.js';
@@ -13,6 +14,7 @@ export interface Entrance {
   readonly application: Application;
   readonly settings: EngineSettings;
   readonly terminator: TlsTerminator | null;
+  readonly proxyProtocol: boolean;
   onClosed(connection: Connection): void;
 }
 
@@ -25,6 +27,9 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   tlsSite: TlsSite | null = null;
   private engine: Engine | null = null;
   private handshakeTimer: Timer | null = null;
+  /** Input so far, while a PROXY header may still be coming. */
+  private preamble: Buffer | null = null;
+  private proxied: ProxiedEnds | null = null;
   draining = false;
 
   constructor(readonly id: number, private transport: Transport, private readonly entrance: Entrance) {
@@ -35,11 +40,12 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   }
 
   start(): void {
-    const { terminator } = this.entrance;
-    if (terminator === null) return this.speak('');
+    const { terminator, proxyProtocol } = this.entrance;
+    if (terminator === null && !proxyProtocol) return this.speak('');
     this.handshakeTimer = new Timer(this);
     this.handshakeTimer.set(this.settings.handshakeTimeout);
-    terminator.accept(this.transport, null, this);
+    if (proxyProtocol) this.preamble = Buffer.alloc(0);
+    else terminator?.accept(this.transport, null, this);
   }
 
   onHello(transport: Transport, site: TlsSite): void {
@@ -74,11 +80,11 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   }
 
   remote(): Endpoint {
-    return this.transport.remote();
+    return this.proxied?.remote ?? this.transport.remote();
   }
 
   local(): Endpoint {
-    return this.transport.local();
+    return this.proxied?.local ?? this.transport.local();
   }
 
   tls(): TlsInfo | null {
@@ -97,7 +103,19 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
     this.entrance.onClosed(this);
   }
 
-  onData(): void {}
+  onData(buffer: Buffer, start: number, end: number): void {
+    if (this.preamble === null) return;
+    const input = Buffer.concat([this.preamble, buffer.subarray(start, end)]);
+    const header = readProxyHeader(input);
+    this.preamble = header === 'incomplete' ? input : null;
+    if (header === 'incomplete') return;
+    if (header === 'invalid') return this.transport.destroy();
+    this.proxied = header.ends;
+    const { transport, entrance: { terminator } } = this;
+    if (terminator === null) this.speak('');
+    else terminator.accept(transport, null, this);
+    if (header.length < input.length) transport.sink.onData(input, header.length, input.length);
+  }
 
   onDrain(): void {}
 

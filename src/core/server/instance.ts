@@ -112,6 +112,7 @@ export class Instance {
       application: new Pipeline(new Router(served, listener.tls === null ? 'http' : 'https', nowhere), runtime.count),
       settings: { ...engine, http1: { ...engine.http1, goingAway: listener.goingAway ?? engine.http1.goingAway } },
       terminator: listener.tls === null ? null : await (await import('../tls/terminator.js')).createTerminator(listener.tls, runtime),
+      proxyProtocol: listener.proxyProtocol ?? false,
       onClosed: (connection) => this.onClosed(connection),
     };
   }

@@ -1,11 +1,24 @@
+import type { Fields } from '../../http/fields.js';
 import type { Filter } from '../../pipeline/route.js';
 import { type HeaderCommand, applyHeaderCommands } from './commands.js';
 
 export default function editHeaders({ final, early }: { final: HeaderCommand[]; early: HeaderCommand[] }): Filter {
-  const filter: Filter = (exchange, body) => {
-    applyHeaderCommands(exchange.responseHeaders, final);
+  // An error document has the error's headers, to which the commands of the outer levels were applied already.
+  const again = final.map((command): HeaderCommand => (command.op === 'append' ? { ...command, op: 'merge' } : command));
+  const filter: Filter = ({ responseHeaders, statusOverride }, body) => {
+    applyHeaderCommands(responseHeaders, statusOverride === 0 ? final : again);
+    if (statusOverride !== 0) dropRepeats(responseHeaders);
     return body;
   };
   if (early.length > 0) filter.early = (fields) => applyHeaderCommands(fields, early);
   return filter;
+}
+
+/** A line goes if an earlier one of its name is the same, or is the same with more appended. */
+function dropRepeats(fields: Fields): void {
+  const kept: string[] = [];
+  fields.retain((name, value) => {
+    const line = `${name}: ${value}, `;
+    return !kept.some((earlier) => earlier.startsWith(line)) && kept.push(line) > 0;
+  });
 }

@@ -5,6 +5,7 @@ import type { Scope } from '../../config/scope.js';
 import { filePath, flag, listOf, oneOrMany, refine, text } from '../../config/shapes.js';
 import { customHandler, describeScripts, planScripts } from './custom-handler.js';
 import type { TreeOptions } from './document-root.js';
+import { planPrecompressed, precompressedDirectives } from './precompressed-directives.js';
 import type serveDirectory from './serve-directory.js';
 import type serveFile from './serve-file.js';
 import type tryFiles from './try-files.js';
@@ -61,12 +62,12 @@ const fileTry = directive({
 
 export const files: Feature = {
   title: 'Files',
-  directives: [fileDir, fileFile, index, etag, hideDotfiles, dirlisting, fileTry, customHandler],
+  directives: [fileDir, fileFile, index, etag, hideDotfiles, dirlisting, fileTry, customHandler, ...precompressedDirectives],
   steps(scope, planner) {
     const [directories, singles] = [scope.own(fileDir), scope.own(fileFile)];
     if (scope.level === 'path' && scope.lacks('file.dir')) reportUnused(scope, planner);
     if (directories.length + singles.length === 0) return [];
-    const shared = { etag: scope.get(etag), scripts: planScripts(scope, planner) };
+    const shared = { etag: scope.get(etag), precompressed: planPrecompressed(scope), scripts: planScripts(scope, planner) };
     const scripts = describeScripts(shared.scripts);
     const tree: TreeOptions = { ...shared, index: scope.get(index), hideDotfiles: scope.get(hideDotfiles) };
     return [

@@ -5,16 +5,19 @@ import type { MimeType } from '../../http/mime.js';
 import { respond, respondError } from '../../pipeline/respond.js';
 import { type Validators, evaluateConditions, rangeApplies } from './conditions.js';
 import type { OpenFile } from './open-file.js';
+import type { Precompressed } from './precompressed.js';
 import { type ByteRange, formatRange, multipartBody, parseRanges } from './ranges.js';
 
 export interface SendOptions {
   etag: boolean;
+  precompressed: Precompressed;
 }
 
 export function sendFile(exchange: Exchange, file: OpenFile, mime: MimeType, options: SendOptions): void {
   const { method, headers } = exchange;
   if (method !== 'GET' && method !== 'HEAD') return respondError(exchange, 405, undefined, oneField('allow', 'GET, HEAD'));
   exchange.mime = mime;
+  exchange.file = file;
   // An error document is sent whole, whatever the request for the missing page asked.
   if (isConditional(headers) && exchange.statusOverride === 0 && answerConditional(exchange, file, mime, options)) return;
   describe(exchange, 200, mime.type, file, options);

@@ -7,6 +7,7 @@ import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
+import { sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
 
@@ -36,6 +37,7 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
       // Whatever has appeared since that look, a script's name is never sent as a file.
       if (scripts.covers(path)) return findFile(path) === 'directory' && redirectToDirectory(exchange, suffix);
     }
+    if (sendPrecompressed(exchange, path, options)) return true;
     const file = findFile(path);
     if (file === 'missing') return false;
     if (file === 'forbidden') respondError(exchange, 403);

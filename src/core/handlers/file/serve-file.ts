@@ -4,6 +4,7 @@ import { respondError } from '../../pipeline/respond.js';
 import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { findFile } from './file-cache.js';
+import { sendPrecompressed } from './precompressed.js';
 import { type ScriptOptions, createScripts } from './scripts.js';
 import { type SendOptions, sendFile } from './send-file.js';
 
@@ -18,6 +19,7 @@ export default async function serveFile(options: FileOptions, runtime: Runtime):
   // As in H2O, the whole of the request's path is then SCRIPT_NAME.
   if (scripts?.covers(path) === true) return (exchange) => scripts.serve(exchange, path, path.lastIndexOf('/'), '');
   return (exchange) => {
+    if (sendPrecompressed(exchange, path, options)) return true;
     const file = findFile(path);
     if (file === 'missing') return false;
     if (typeof file === 'string') respondError(exchange, 403);

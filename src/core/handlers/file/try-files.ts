@@ -8,6 +8,7 @@ import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
+import { sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
 
@@ -44,7 +45,7 @@ export default async function tryFiles(options: TryOptions, runtime: Runtime): P
       scripts?.run(exchange, script, path, url);
     } else if (typeof file === 'string') {
       respondError(exchange, 403);
-    } else {
+    } else if (!sendPrecompressed(exchange, path, options)) {
       sendFile(exchange, file, exchange.route.mime.forPath(path), options);
     }
     return true;

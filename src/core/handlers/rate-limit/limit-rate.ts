@@ -1,0 +1,41 @@
+import { Fields } from '../../http/fields.js';
+import { parseAddress } from '../../net/cidr.js';
+import { monotonic } from '../../net/turn.js';
+import { respondError } from '../../pipeline/respond.js';
+import type { Handler } from '../../pipeline/route.js';
+import type { Runtime } from '../../server/runtime.js';
+import { Buckets, type ClientKey } from './buckets.js';
+import { SharedCounts } from './shared-counts.js';
+
+interface LimitOptions {
+  service: string;
+  id: string;
+  /** Milliseconds for each request. */
+  interval: number;
+  burst: number;
+}
+
+export default function limitRate({ service, id, interval, burst }: LimitOptions, runtime: Runtime): Handler {
+  const buckets = new Buckets(interval, burst);
+  const share = runtime.plan.process.workers > 1 ? runtime.once(SharedCounts, () => new SharedCounts(runtime.service(service))).join(id, buckets) : null;
+  return (exchange) => {
+    // Neither an error document nor a second pass after an internal redirect is another request.
+    if (exchange.statusOverride !== 0 || !exchange.meetsFirst(buckets)) return false;
+    const key = keyOf(exchange.clientAddress());
+    const wait = buckets.take(key, monotonic());
+    if (wait === 0) {
+      share?.(key);
+      return false;
+    }
+    const headers = new Fields();
+    headers.addChecked('retry-after', String(Math.ceil(wait / 1000)));
+    respondError(exchange, 429, undefined, headers);
+    return true;
+  };
+}
+
+/** One subscriber has a whole IPv6 /64. */
+function keyOf(text: string): ClientKey {
+  const address = parseAddress(text);
+  return address === null ? '' : typeof address === 'number' ? address | 0 : (address >> 64n).toString(36);
+}

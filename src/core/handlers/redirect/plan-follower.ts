@@ -1,0 +1,14 @@
+import type { Planner } from '../../config/feature.js';
+import type { Scope } from '../../config/scope.js';
+import { planForwarding } from '../proxy/directives.js';
+import type { ForwardOptions } from '../proxy/options.js';
+
+/** The options of `createFollower` for these URLs. */
+export function planFollower(urls: string[], scope: Scope, planner: Planner): ForwardOptions | null {
+  return urls.some((url) => /^(https?:)?\/\//i.test(url)) ? planForwarding(scope, planner) : null;
+}
+
+/** False for a URL such as ftp://host/, which the server can neither serve nor fetch. */
+export function canFollow(url: string): boolean {
+  return !/^[a-z][a-z0-9+.-]*:\/\//i.test(url) || /^https?:\/\/[^/?#]/i.test(url);
+}
