@@ -25,12 +25,18 @@ async function writeHosts(count, tls) {
   return tempDir({ ...files, 'h2o.conf': text, 'www/index.html': '' });
 }
 
-function check(title, count, tls) {
+function writeIncludes(count) {
+  const host = (index) => [`conf.d/${index}.conf`, `hosts:\n  site${index}.example.com:\n    paths:\n      /:\n        file.dir: www\n`];
+  const included = Object.fromEntries(Array.from({ length: count }, (_, index) => host(index)));
+  return tempDir({ ...included, 'h2o.conf': 'listen: 18080\n<<: !file conf.d/*.conf\n', 'www/index.html': '' });
+}
+
+function check(title, write, names = Object.keys(COMMANDS)) {
   return {
     title,
     async run({ rounds, servers }) {
-      const cwd = await writeHosts(count, tls);
-      for (const name of Object.keys(COMMANDS).filter((each) => servers.includes(each) && isInstalled(each))) {
+      const cwd = await write();
+      for (const name of names.filter((each) => servers.includes(each) && isInstalled(each))) {
         const samples = [];
         for (let round = 0; round < rounds; round++) {
           const { stderr } = await execa('bash', ['-c', 'TIMEFORMAT="%R %U %S"; time "$@"', 'bash', ...COMMANDS[name], join(cwd, 'h2o.conf')], { cwd });
@@ -44,7 +50,8 @@ function check(title, count, tls) {
 }
 
 export default {
-  'check-typical': check('check-config, three hosts with TLS', 3, true),
-  'check-hosts': check('check-config, 5,000 hosts', 5000, false),
-  'check-hosts-tls': check('check-config, 5,000 hosts, each with its certificate', 5000, true),
+  'check-typical': check('check-config, three hosts with TLS', () => writeHosts(3, true)),
+  'check-hosts': check('check-config, 5,000 hosts', () => writeHosts(5000, false)),
+  'check-hosts-tls': check('check-config, 5,000 hosts, each with its certificate', () => writeHosts(5000, true)),
+  'check-includes': check('check-config, 5,000 hosts, each in its file', () => writeIncludes(5000), ['h2o-ts']),
 };

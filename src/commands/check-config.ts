@@ -1,8 +1,9 @@
 import type { Diagnostic } from '../core/config/diagnostics.js';
 import { type Loaded, loadConfig } from '../core/config/load.js';
+import { codeOf } from '../core/errors.js';
 import { escapeControls } from '../core/http/escape.js';
 import { defaultConfig } from './default-config.js';
-import { EXIT_BAD_CONFIG, EXIT_USAGE, Exit } from './exit.js';
+import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import { explain, parseExplainedUrl } from './explain.js';
 
 export interface CheckFlags {
@@ -17,6 +18,12 @@ export async function checkConfig(named: string[], flags: CheckFlags): Promise<v
   const files = [...new Set([...(flags.conf === undefined ? [] : [flags.conf]), ...named])];
   const url = flags.explain === undefined ? null : parseExplainedUrl(flags.explain);
   if (url !== null && flags.format !== 'text') throw new Exit(EXIT_USAGE, `--explain prints text, and cannot go with --format ${flags.format}`);
+  // A reader such as head may leave early. The exit status still gives the verdict.
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', (error) => {
+      if (codeOf(error) !== 'EPIPE') process.exitCode = EXIT_FAILURE;
+    });
+  }
   const all = new Map<string, Diagnostic>();
   for (const file of files.length > 0 ? files : [defaultConfig()]) {
     const loaded = await loadConfig(file, { checkFiles: flags.files });

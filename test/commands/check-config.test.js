@@ -37,6 +37,12 @@ test('JSON has the diagnostics of every file, in order', async (t) => {
   t.deepEqual({ ...diagnostics[1], message: '' }, { severity: 'warning', code: 'no-effect', message: '', file: 'h2o.conf', line: 4, column: 16 });
 });
 
+test('a reader that leaves early changes no verdict', async (t) => {
+  const child = runH2o(['check-config', '--format', 'json', writeFiles(BAD).file]);
+  child.stdout.destroy();
+  t.like(await child, { exitCode: 78, stderr: '' });
+});
+
 test('--strict makes a warning an error, unless --no-files skips it', async (t) => {
   const text = 'listen: !env H2O_TEST_UNSET\nhosts: {a: {paths: {/: {file.dir: /no/such}}}}';
   const strict = await run(['check-config', '--strict', '--format=json'], text.replace(/!env \w+/, '80'));

@@ -24,6 +24,8 @@ test('a host given twice', finds, `${BASE}hosts: {DEFAULT: {paths: {}}}`, ['3:9 
 test('no host', finds, 'listen: 80\nhosts: {}', ['2:1 error invalid-value'], /at least one host/);
 test('an empty conf.d beside a host', finds, `${BASE}hosts: !file DIR/*.host`, []);
 test('a directive set twice', finds, `${BASE}file.etag: ON\nfile.etag: OFF`, ['3:1 warning overridden'], /line 4, which wins/);
+test('a conf.d merged before the hosts', finds, `<<: !file DIR/d/*\n${BASE}`, ['1:1 warning overridden'], /are dropped/, { 'd/a': 'hosts: {a: {paths: {}}}' });
+test('a conf.d merged after the hosts', finds, `${BASE}<<: !file DIR/d/*`, [], null, { 'd/a': 'hosts: {a: {paths: {}}}' });
 test('an unknown user', finds, `${BASE}user: no-such-user`, ['3:7 error unknown-user']);
 test('a pid file in no directory', finds, `${BASE}pid-file: DIR/no/pid`, ['3:1 error missing-directory'], /no directory DIR\/no$/);
 test('an access log in no directory', finds, `${BASE}access-log: DIR/no/log`, ['3:1 error missing-directory']);

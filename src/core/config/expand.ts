@@ -103,6 +103,9 @@ function merge(mapping: MappingNode, reporter: Reporter): MappingNode {
       continue;
     }
     for (const source of entry.value.kind === 'sequence' ? entry.value.items : [entry.value]) {
+      if (source.kind === 'mapping' && later.has('hosts') && source.entries.some(({ key }) => key.value === 'hosts')) {
+        reporter.warn(entry.key.at, 'overridden', 'the "hosts" that this merges are dropped, since a later key overrides them; to keep both, merge last');
+      }
       if (source.kind === 'mapping') prepend(source.entries.filter(({ key }) => !later.has(key.value)).map((each) => ({ ...each, merged: true })));
       else if (source.kind !== 'scalar' || !source.unknown) reporter.error(entry.key.at, 'invalid-value', '<< takes a mapping, or a list of mappings');
       partial ||= source.kind !== 'mapping' || source.partial;

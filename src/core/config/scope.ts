@@ -11,6 +11,8 @@ export interface Entry<T = unknown> {
   readonly order: number;
 }
 
+const NONE: readonly Entry[] = [];
+
 /** The directives of one mapping. It inherits from those around it, wherever in them they stand. */
 export class Scope {
   readonly entries: Entry[] = [];
@@ -18,6 +20,8 @@ export class Scope {
   readonly written = new Set<string>();
   /** Some of what was written here could not be read. */
   partial = false;
+  private readonly index = new Map<Directive, Entry[]>();
+  private indexed = 0;
 
   /** `key` is the host or the path that it configures, as written; '' at other levels. */
   constructor(readonly level: Level, readonly parent: Scope | null, readonly key: string, readonly at: Location) {}
@@ -37,16 +41,29 @@ export class Scope {
 
   /** The entry in force here, if one was written. */
   find<T>(directive: Directive<T>): Entry<T> | undefined {
-    return (this.entries.findLast((entry) => entry.directive === directive) as Entry<T> | undefined) ?? this.parent?.find(directive);
+    return this.entriesOf(directive).at(-1) ?? this.parent?.find(directive);
   }
 
   /** This scope's own entries of these directives, in order. */
   own<T>(...directives: Directive<T>[]): Entry<T>[] {
-    return this.entries.filter((entry) => directives.includes(entry.directive as Directive<T>)) as Entry<T>[];
+    const found: Entry<T>[] = [];
+    for (const directive of directives) for (const entry of this.entriesOf(directive)) found.push(entry);
+    return directives.length > 1 ? found.sort((a, b) => a.order - b.order) : found;
   }
 
   /** Every entry of these directives, from the outermost scope to this one. */
   inherited<T>(...directives: Directive<T>[]): Entry<T>[] {
     return [...(this.parent?.inherited(...directives) ?? []), ...this.own(...directives)];
+  }
+
+  /** Every route asks its outer scopes, and a conf.d can give those thousands of entries. */
+  private entriesOf<T>(directive: Directive<T>): readonly Entry<T>[] {
+    for (; this.indexed < this.entries.length; this.indexed++) {
+      const entry = this.entries[this.indexed];
+      const same = this.index.get(entry.directive);
+      if (same === undefined) this.index.set(entry.directive, [entry]);
+      else same.push(entry);
+    }
+    return (this.index.get(directive) ?? NONE) as readonly Entry<T>[];
   }
 }
