@@ -43,12 +43,14 @@ export function createProgram(): Command {
     .argument('[DIR]', 'the directory to serve; without it, ./h2o.conf if there is one, or else the current directory')
     .option('-l, --listen <[HOST:]PORT>', 'where to listen when serving a directory (default: 127.0.0.1:8080)')
     .option('--spa', 'answer a request that names no file with /index.html, as a single-page application needs')
+    .option('--tls', 'serve HTTPS, with a certificate from a local CA that is made on first use')
     .option('--proxy <URL>', 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there')
     .action(async (directory: string | undefined, flags: ServeFlags) => (await import('./serve.js')).serve(directory, { ...program.opts(), ...flags }));
   withExamples(serve, [
     ['h2o serve', 'run ./h2o.conf, or serve the current directory'],
     ['h2o serve ./public --listen 0.0.0.0:3000', 'serve a directory to the network'],
     ['h2o serve ./dist --spa', 'serve a single-page application'],
+    ['h2o serve ./public --tls', 'serve a directory at https://localhost:8080/'],
     ['h2o serve --proxy http://127.0.0.1:3000', 'stand in front of an application'],
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);

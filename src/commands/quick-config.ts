@@ -10,12 +10,13 @@ import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 
 export interface QuickFlags {
   listen?: string;
+  tls?: boolean;
   proxy?: string;
   spa?: boolean;
 }
 
 /** The flags that describe a site, and so cannot go with a configuration. */
-export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'proxy', 'spa'];
+export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'tls', 'proxy', 'spa'];
 
 /** Each worker takes memory, and a directory served in passing needs few. */
 const MAX_WORKERS = 4;

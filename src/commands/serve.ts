@@ -28,7 +28,10 @@ export function serveAsH2o(flags: ServeFlags): Promise<void> {
 }
 
 export async function serve(directory: string | undefined, flags: ServeFlags): Promise<void> {
-  const source = chooseSource(directory, flags);
+  const chosen = chooseSource(directory, flags);
+  // A test creates nothing.
+  const makesCertificate = flags.tls && typeof chosen !== 'string' && !flags.test && flags.mode !== 'test';
+  const source = makesCertificate ? await (await import('./quick-tls.js')).withLocalTls(chosen) : chosen;
   const { plan, diagnostics, sources } = await loadConfig(source, { keepUser: typeof source !== 'string' });
   if (diagnostics.length > 0) (await import('./code-frames.js')).printDiagnostics({ diagnostics, sources });
   if (plan === null) throw new Exit(EXIT_BAD_CONFIG);

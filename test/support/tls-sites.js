@@ -12,7 +12,7 @@ export const nodeTerminator = () => makeTerminator(null);
 
 async function makeTerminator(direct) {
   const { plan, service } = await (started ??= startService());
-  const link = { request: async (message) => service.answer(message), onAsk() {} };
+  const link = { descriptors: [], request: async (message) => service.answer(message), onAsk() {} };
   return createTerminator(plan.listeners[0].tls, new Runtime(plan, { log() {}, service: () => link }), direct);
 }
 

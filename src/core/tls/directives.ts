@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { GLOBAL, directive } from '../config/directive.js';
 import { type Feature, part } from '../config/feature.js';
 import type { Step } from '../config/plan.js';
@@ -6,6 +7,9 @@ import { acme, challengeSteps, planAcme } from './acme/directives.js';
 import type createClientCertificateGate from './client-certificate-gate.js';
 import { TlsPlanning } from './planning.js';
 import { planSessions, sessionResumption } from './sessions/directives.js';
+
+/** Each is a thread, with a heap of its own. */
+const MAX_SIGNERS = 4;
 
 const numOcspUpdaters = directive({
   name: 'num-ocsp-updaters',
@@ -23,6 +27,8 @@ export const tls: Feature = {
     const service = {
       sources: [],
       clientCas: {},
+      heldKeys: [],
+      signers: Math.min(availableParallelism(), MAX_SIGNERS),
       sessions: planSessions(global, planner),
       acme: planAcme(global, planner),
       ocspUpdaters: global.get(numOcspUpdaters),

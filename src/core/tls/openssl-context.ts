@@ -1,8 +1,9 @@
 // Builds an SSL_CTX. The numbers are OpenSSL 3's, from ssl.h, where they hide behind macros.
 import type { ContextSpec } from './backend.js';
+import type { RemoteKeys } from './neverbleed/remote-keys.js';
 import type { HandshakeCallbacks } from './openssl-callbacks.js';
 import { type OpenSsl, takeError, withPem } from './openssl.js';
-import { type TlsVersion, cipherListOf } from './options.js';
+import { type TlsVersion, WITHOUT_RSA_EXCHANGE, cipherListOf } from './options.js';
 import type { Resumption } from './protocol.js';
 import type { Identity } from './supplies.js';
 
@@ -35,7 +36,9 @@ const OP_CIPHER_SERVER_PREFERENCE = 1 << 22;
 const OP_NO_RENEGOTIATION = 1 << 30;
 const VERIFY_DEMAND_CERTIFICATE = 3;
 
-export function createOpenSslContext(ssl: OpenSsl, spec: ContextSpec, resumption: Resumption, callbacks: Callbacks): OpenSslContext {
+export function createOpenSslContext(
+  ssl: OpenSsl, spec: ContextSpec, resumption: Resumption, callbacks: Callbacks, remoteKeys: RemoteKeys | null,
+): OpenSslContext {
   const { options, identities, clientCa, groups } = spec;
   const context = ssl.SSL_CTX_new(ssl.TLS_server_method());
   const leaves = new Map<number, Identity>();
@@ -49,13 +52,14 @@ export function createOpenSslContext(ssl: OpenSsl, spec: ContextSpec, resumption
     ssl.SSL_CTX_callback_ctrl(context, CTRL_SET_STATUS_CALLBACK, callbacks.staple);
     ssl.SSL_CTX_set_alpn_select_cb(context, callbacks.alpn, 0);
     setResumption(ssl, context, spec.sessionScope, resumption, callbacks);
-    if (ssl.SSL_CTX_set_cipher_list(context, cipherListOf(options)) !== 1) throw takeError(ssl, 'cipher-suite');
+    const ciphers = cipherListOf(options) + (identities.some(({ key }) => typeof key === 'number') ? WITHOUT_RSA_EXCHANGE : '');
+    if (ssl.SSL_CTX_set_cipher_list(context, ciphers) !== 1) throw takeError(ssl, 'cipher-suite');
     if (ssl.SSL_CTX_set_ciphersuites(context, options.tls13Ciphers.join(':')) !== 1) throw takeError(ssl, 'cipher-suite-tls1.3');
     if (groups !== null && ssl.SSL_CTX_ctrl_text(context, CTRL_SET_GROUPS_LIST, 0, groups) !== 1) throw takeError(ssl, 'key-exchange-tls1.3');
     if (options.dhParameters !== null) setDhParameters(ssl, context, options.dhParameters);
     if (clientCa !== null) demandCertificate(ssl, context, clientCa);
     // Of two with one kind of key, OpenSSL keeps the later.
-    for (const identity of identities.toReversed()) addIdentity(ssl, context, identity, leaves);
+    for (const identity of identities.toReversed()) addIdentity(ssl, context, identity, leaves, remoteKeys);
     return { address: context, leaves };
   } catch (error) {
     for (const leaf of leaves.keys()) ssl.X509_free(leaf);
@@ -93,7 +97,7 @@ function demandCertificate(ssl: OpenSsl, context: number, authorities: string): 
 }
 
 /** The empty pass phrase keeps OpenSSL from asking for one on the terminal. */
-function addIdentity(ssl: OpenSsl, context: number, identity: Identity, leaves: Map<number, Identity>): void {
+function addIdentity(ssl: OpenSsl, context: number, identity: Identity, leaves: Map<number, Identity>, remoteKeys: RemoteKeys | null): void {
   let leaf = 0;
   forEachCertificate(ssl, identity.certificate, (certificate) => {
     if (leaf === 0) {
@@ -105,7 +109,8 @@ function addIdentity(ssl: OpenSsl, context: number, identity: Identity, leaves: 
       throw takeError(ssl, 'certificate-file');
     }
   });
-  const key = withPem(ssl, identity.key ?? '', (bio) => ssl.PEM_read_bio_PrivateKey(bio, 0, 0, ''));
+  const { key: given } = identity;
+  const key = typeof given === 'number' ? (remoteKeys?.(leaf, given) ?? 0) : withPem(ssl, given, (bio) => ssl.PEM_read_bio_PrivateKey(bio, 0, 0, ''));
   const used = key !== 0 && ssl.SSL_CTX_use_PrivateKey(context, key) === 1;
   ssl.EVP_PKEY_free(key);
   if (!used) throw takeError(ssl, 'key-file');

@@ -2,6 +2,7 @@
 import { network } from '../net/network.js';
 import type { Runtime } from '../server/runtime.js';
 import type { TlsBackend } from './backend.js';
+import type { RemoteKeys } from './neverbleed/remote-keys.js';
 import { HandshakeCallbacks } from './openssl-callbacks.js';
 import { type OpenSslContext, createOpenSslContext } from './openssl-context.js';
 import { OpenSslTransport, SharedBuffers } from './openssl-transport.js';
@@ -11,7 +12,7 @@ import type { Supplies } from './supplies.js';
 let common: { buffers: SharedBuffers; callbacks: HandshakeCallbacks } | null = null;
 let lastServer = 0;
 
-export function createOpenSslBackend(ssl: OpenSsl, supplies: Supplies, runtime: Runtime): TlsBackend<OpenSslContext> {
+export function createOpenSslBackend(ssl: OpenSsl, supplies: Supplies, remoteKeys: RemoteKeys | null, runtime: Runtime): TlsBackend<OpenSslContext> {
   const { buffers, callbacks } = (common ??= { buffers: new SharedBuffers(ssl), callbacks: new HandshakeCallbacks(ssl) });
   const server = ++lastServer;
   callbacks.servers.set(server, supplies);
@@ -19,7 +20,7 @@ export function createOpenSslBackend(ssl: OpenSsl, supplies: Supplies, runtime: 
   return {
     network: network(),
     createContext(spec) {
-      const context = createOpenSslContext(ssl, spec, supplies.resumption, callbacks.pointers);
+      const context = createOpenSslContext(ssl, spec, supplies.resumption, callbacks.pointers, remoteKeys);
       ssl.SSL_CTX_set_ex_data(context.address, 0, server);
       for (const [leaf, identity] of context.leaves) callbacks.identities.set(leaf, identity);
       return context;

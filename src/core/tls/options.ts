@@ -28,6 +28,7 @@ export interface TlsOptions {
   /** PEM. */
   dhParameters: string | null;
   clientCaFile: string | null;
+  neverbleed: boolean;
 }
 
 /** The options for the hosts that SNI names. A listener's first entry also serves every other name. */
@@ -62,6 +63,9 @@ export const ALPN_PROTOCOLS = ['h2', 'http/1.1', 'http/1.0'];
 /** AES-128-GCM is the cheapest where the CPU has AES. A client without it asks for ChaCha20 first, and gets it. */
 export const DEFAULT_TLS13_CIPHERS = ['TLS_AES_128_GCM_SHA256', 'TLS_CHACHA20_POLY1305_SHA256', 'TLS_AES_256_GCM_SHA384'];
 export const DEFAULT_CIPHERS = 'ECDHE+AES128+AESGCM:ECDHE+CHACHA20:ECDHE+AESGCM:DHE+AESGCM:ECDHE+AES:!AESCCM:!aNULL:!PSK:!DSS';
+
+/** OpenSSL 3 cannot decrypt a premaster secret with a key that Neverbleed holds. */
+export const WITHOUT_RSA_EXCHANGE = ':!kRSA';
 
 /** OpenSSL refuses TLS 1.0 and 1.1 above security level 0. */
 export function cipherListOf({ ciphers, minVersion }: TlsOptions): string {

@@ -54,13 +54,24 @@ export function checkPair({ certificate, key }: KeyPair, { certificateFile, keyF
  */
 export function glanceAtPair({ certificate, key }: KeyPair): string | null {
   const [leaf] = splitCertificates(certificate);
-  const privateKey = /-----BEGIN (?:RSA |EC )?PRIVATE KEY-----([\w+/=\s]+)-----END/.exec(key);
-  if (leaf === undefined || privateKey === null || isCutShort(certificate) || isCutShort(key)) return null;
-  const der = derOf(leaf);
+  const privateKey = /-----BEGIN (RSA |EC |)PRIVATE KEY-----\r?\n([\w+/=\s]+\n)-----END \1PRIVATE KEY-----/.exec(key);
+  if (leaf === undefined || !/^-[^\n]+-\r?\n[^]+\n-/.test(leaf) || privateKey === null || isCutShort(certificate) || isCutShort(key)) return null;
+  const [der, keyDer] = [derOf(leaf), Buffer.from(privateKey[2], 'base64')];
+  if (!isWholeSequence(der) || !isWholeSequence(keyDer)) return null;
   const at = Math.max(...KEY_ALGORITHMS.map((algorithm) => der.indexOf(algorithm)));
   // The first 24 bytes give the algorithm and the size. The modulus or the point has begun by byte 32.
   const sample = der.subarray(at + 32, at + 80);
-  return at !== -1 && sample.length === 48 && Buffer.from(privateKey[1], 'base64').includes(sample) ? der.toString('hex', at, at + 23) : null;
+  return at !== -1 && sample.length === 48 && keyDer.includes(sample) ? der.toString('hex', at, at + 23) : null;
+}
+
+/** Whether `der` is one SEQUENCE, of the length that it claims. */
+export function isWholeSequence(der: Buffer): boolean {
+  const length = der[1] === 0x82 ? 4 + der[2] * 256 + der[3] : der[1] === 0x81 ? 3 + der[2] : 2 + der[1];
+  return der[0] === 0x30 && length === der.length;
+}
+
+export function isRsaOrEc(certificate: string): boolean {
+  return KEY_ALGORITHMS.some((algorithm) => derOf(certificate).includes(algorithm));
 }
 
 /** Of one block from `splitCertificates`. */

@@ -6,7 +6,7 @@ import { messageOf } from '../errors.js';
 import { createNodeContext } from './node-context.js';
 import type { OcspOptions } from './ocsp/stapler.js';
 import type { TlsIdentity, TlsOptions } from './options.js';
-import { PemError, checkPair, digestOf, glanceAtPair, splitCertificates } from './pem.js';
+import { PemError, checkPair, digestOf, glanceAtPair, isRsaOrEc, splitCertificates } from './pem.js';
 import { type LoadedPair, TlsPlanning } from './planning.js';
 
 export interface PairAttributes {
@@ -27,6 +27,10 @@ export function planIdentities(given: PairAttributes[], options: TlsOptions, ocs
     const pair = planning.pairs.get(paths);
     if (!pair) return [];
     tryOnce(`${settings} ${pair.kind}`, () => createNodeContext(options, [pair.full]));
+    if (options.neverbleed && !isRsaOrEc(pair.leaf)) {
+      planner.warn(files['key-file'].at, 'no-effect', 'Neverbleed holds RSA and ECDSA keys alone, so this key is in the memory of the workers');
+    }
+    if (options.neverbleed) planning.service.heldKeys.push(keyFile);
     const id = planning.addSource(`${paths}\0${JSON.stringify(ocsp)}`, { kind: 'files', certificateFile, keyFile, digest: pair.digest, options, ocsp });
     return [{ id, certificateFile, keyFile, certificate: pair.leaf }];
   });

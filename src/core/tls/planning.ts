@@ -18,6 +18,8 @@ const plannings = new WeakMap<Planner, TlsPlanning>();
 export class TlsPlanning {
   /** Where a `client-ca-file` was first written. */
   clientCaAt: Location | null = null;
+  /** Some `ssl` attribute names no certificate. */
+  wantsAcme = false;
   /** By their two paths: null for a pair that cannot be used. */
   readonly pairs = new Map<string, LoadedPair | null>();
   /** Settings, and kinds of key, that OpenSSL has taken. */

@@ -25,8 +25,8 @@ export interface TicketKey {
 }
 
 export type Supply =
-  /** It comes without a staple. The key is null where Neverbleed holds it. */
-  | { kind: 'identity'; id: number; certificate: string; key: string | null }
+  /** It comes without a staple. The key is PEM, or the number under which Neverbleed holds it. */
+  | { kind: 'identity'; id: number; certificate: string; key: string | number }
   | { kind: 'staple'; id: number; staple: Staple | null }
   | { kind: 'client-ca'; file: string; certificates: string }
   /** In order of preference. */

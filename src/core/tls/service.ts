@@ -3,10 +3,11 @@ import { messageOf } from '../errors.js';
 import type { Service, ServiceContext } from '../server/service.js';
 import type { AcmeOptions } from './acme/manager.js';
 import { FileWatcher } from './file-watcher.js';
+import type { KeyHolder } from './neverbleed/key-holder.js';
 import { createNodeContext } from './node-context.js';
 import { type OcspOptions, Stapler } from './ocsp/stapler.js';
 import type { TlsOptions } from './options.js';
-import { type PairFiles, checkCertificates, checkPair, digestOf, splitCertificates } from './pem.js';
+import { type PairFiles, checkCertificates, checkPair, digestOf, isRsaOrEc, splitCertificates } from './pem.js';
 import type { FirstDelivery, KeyPair, TlsRequest } from './protocol.js';
 import { Publisher } from './publisher.js';
 import { type SessionOptions, startSessions } from './sessions/sessions.js';
@@ -18,6 +19,10 @@ export interface TlsServiceOptions {
   sources: IdentitySource[];
   /** The digest of each `client-ca-file`, by its path. */
   clientCas: Record<string, string>;
+  /** The key files, and names with ACME, that any `ssl` attribute gives to Neverbleed. */
+  heldKeys: string[];
+  /** The most threads that sign with them. */
+  signers: number;
   sessions: SessionOptions;
   acme: AcmeOptions | null;
   ocspUpdaters: number;
@@ -29,15 +34,18 @@ export default async function startTlsService(options: TlsServiceOptions, contex
   const stops: Stop[] = [];
   const close = async (): Promise<void> => void (await Promise.allSettled(stops.splice(0).map(async (stop) => stop())));
   try {
-    return { answer: await startParts(options, context, stops), close };
+    const holder = options.heldKeys.length === 0 ? null : new (await import('./neverbleed/key-holder.js')).KeyHolder(options.signers, context.log);
+    stops.push(() => holder?.close());
+    return { answer: await startParts(options, context, holder, stops), descriptors: () => (holder === null ? [] : [holder.connect()]), close };
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-async function startParts(options: TlsServiceOptions, context: ServiceContext, stops: Stop[]): Promise<(request: unknown) => unknown> {
+async function startParts(options: TlsServiceOptions, context: ServiceContext, holder: KeyHolder | null, stops: Stop[]): Promise<(request: unknown) => unknown> {
   const { sources } = options;
+  const heldKeys = new Set(options.heldKeys);
   const publisher = new Publisher(context);
   const watcher = new FileWatcher(context.log);
   const stapler = new Stapler(options.ocspUpdaters, context, (id, staple) => publisher.publish({ kind: 'staple', id, staple }));
@@ -46,7 +54,8 @@ async function startParts(options: TlsServiceOptions, context: ServiceContext, s
   const use = (id: number, pair: KeyPair): void => {
     const source = sources[id];
     const chain = splitCertificates(pair.certificate);
-    publisher.publish({ kind: 'identity', id, certificate: chain.join(''), key: pair.key });
+    const held = holder !== null && heldKeys.has(source.kind === 'files' ? source.keyFile : source.name) && isRsaOrEc(chain[0]);
+    publisher.publish({ kind: 'identity', id, certificate: chain.join(''), key: held ? holder.hold(id, pair.key) : pair.key });
     if (source.ocsp !== null) stapler.follow(id, chain, source.kind === 'files' ? source.certificateFile : source.name, source.ocsp);
   };
   watchFiles(options, watcher, publisher, use);
@@ -96,6 +105,7 @@ function watchFiles({ sources, clientCas }: TlsServiceOptions, watcher: FileWatc
 
 function checkReplacement(pair: KeyPair, files: PairFiles, options: TlsOptions): void {
   checkPair(pair, files);
+  if (options.neverbleed && !isRsaOrEc(splitCertificates(pair.certificate)[0])) throw new Error('Neverbleed holds RSA and ECDSA keys alone');
   try {
     createNodeContext(options, [pair]);
   } catch (error) {

@@ -7,8 +7,8 @@ import { messageOf } from '../errors.js';
 import { type ServedHost, planAcmeSites } from './acme/directives.js';
 import { canCallOpenSsl } from './direct.js';
 import type { OcspOptions } from './ocsp/stapler.js';
-import { DEFAULT_CIPHERS, DEFAULT_TLS13_CIPHERS, type TlsOptions, type TlsSite, type TlsVersion } from './options.js';
-import { checkCertificates, digestOf } from './pem.js';
+import { DEFAULT_CIPHERS, DEFAULT_TLS13_CIPHERS, type TlsOptions, type TlsSite, type TlsVersion, WITHOUT_RSA_EXCHANGE } from './options.js';
+import { checkCertificates, digestOf, isWholeSequence } from './pem.js';
 import { type PairAttributes, planIdentities } from './plan-identities.js';
 import { TlsPlanning } from './planning.js';
 
@@ -84,7 +84,9 @@ function planSettings(ssl: Ssl, at: Location, planner: Planner): TlsOptions {
     serverChoosesCipher: ssl['cipher-preference'] !== 'client',
     dhParameters: ssl['dh-file'] === undefined ? null : readDhFile(ssl['dh-file'], planner),
     clientCaFile: ssl['client-ca-file'] === undefined ? null : planClientCa(ssl['client-ca-file'], planner),
+    neverbleed: planNeverbleed(ssl, planner),
   };
+  if (options.neverbleed) options.ciphers += WITHOUT_RSA_EXCHANGE;
   if (options.maxVersion < options.minVersion) {
     if (minimum !== undefined) planner.error(at, 'invalid-value', 'the maximum TLS version is below the minimum');
     options.minVersion = 'TLSv1';
@@ -123,10 +125,8 @@ function readDhFile(file: Located<string>, planner: Planner): string | null {
   const content = planner.readFile(file, 'Diffie-Hellman parameter');
   if (content === undefined) return null;
   const block = /-----BEGIN DH PARAMETERS-----([\w+/=\s]+)-----END DH PARAMETERS-----/.exec(content);
-  // Node passes over parameters that it cannot read, so their outline is checked here: a SEQUENCE of the right length.
-  const der = Buffer.from(block?.[1] ?? '', 'base64');
-  const length = der[1] === 0x82 && der.length >= 4 ? 4 + der.readUInt16BE(2) : der[1] === 0x81 ? 3 + der[2] : 2 + der[1];
-  if (block !== null && der[0] === 0x30 && length === der.length) return `${block[0]}\n`;
+  // Node passes over parameters that it cannot read, so their outline is checked here.
+  if (block !== null && isWholeSequence(Buffer.from(block[1], 'base64'))) return `${block[0]}\n`;
   return planner.error(file.at, 'invalid-tls', `${file.value} holds no DH PARAMETERS in PEM form`) ?? null;
 }
 
@@ -161,7 +161,12 @@ function reportAbsentFeatures(ssl: Ssl, planner: Planner): void {
     const given = ssl[name as keyof typeof reasons];
     if (given !== undefined) planner.warn(given.at, 'no-effect', `"${name}" has no effect: ${reason}`);
   }
-  if (ssl.neverbleed?.value === true) {
-    planner.warn(ssl.neverbleed.at, 'no-effect', "there is no Neverbleed: only the master reads key files, but the keys are in the workers' memory");
-  }
+}
+
+function planNeverbleed({ neverbleed }: Ssl, planner: Planner): boolean {
+  if (neverbleed?.value !== true) return false;
+  if (canCallOpenSsl && !planner.inProcess) return true;
+  const cause = planner.inProcess ? 'has no second process in a server that runs inside yours' : 'needs 64-bit Linux and the optional package koffi';
+  planner.warn(neverbleed.at, planner.inProcess ? 'no-effect' : 'needs-native', `Neverbleed ${cause}, so the keys are in the memory of the workers`);
+  return false;
 }

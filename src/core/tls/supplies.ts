@@ -9,7 +9,8 @@ import { TicketRing } from './sessions/ticket-ring.js';
 export interface Identity {
   readonly id: number;
   readonly certificate: string;
-  readonly key: string | null;
+  /** PEM, or the number under which Neverbleed holds it. */
+  readonly key: string | number;
   staple: { response: Buffer; until: number } | null;
 }
 

@@ -4,7 +4,7 @@ import type { TlsBackend } from './backend.js';
 import { Greeter } from './greeter.js';
 import { createOpenSslBackend } from './openssl-terminator.js';
 import { type OpenSsl, openssl } from './openssl.js';
-import type { TlsSite, TlsTerminator } from './options.js';
+import { TLS_SERVICE, type TlsSite, type TlsTerminator } from './options.js';
 import { SiteContexts } from './site-contexts.js';
 import { Supplies } from './supplies.js';
 
@@ -24,6 +24,11 @@ export async function createTerminator(sites: TlsSite[], runtime: Runtime, direc
 }
 
 async function createBackend(direct: OpenSsl | null, supplies: Supplies, runtime: Runtime): Promise<TlsBackend<unknown>> {
-  if (direct !== null) return createOpenSslBackend(direct, supplies, runtime);
+  const keyHolder: number | undefined = runtime.service(TLS_SERVICE).descriptors[0];
+  if (direct !== null) {
+    const remoteKeys = keyHolder === undefined ? null : (await import('./neverbleed/remote-keys.js')).createRemoteKeys(direct, keyHolder);
+    return createOpenSslBackend(direct, supplies, remoteKeys, runtime);
+  }
+  if (keyHolder !== undefined) throw new Error('"neverbleed: ON" needs functions of OpenSSL that this Node does not export');
   return (await import('./node-terminator.js')).createNodeBackend(supplies);
 }

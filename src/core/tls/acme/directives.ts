@@ -53,6 +53,7 @@ export function planAcme(global: Scope, planner: Planner): AcmeOptions | null {
 export function planAcmeSites(model: TlsSite, hosts: ServedHost[], ocsp: OcspOptions | null, at: Location, planner: Planner): TlsSite[] {
   const planning = TlsPlanning.of(planner);
   const { acme: options } = planning.service;
+  planning.wantsAcme = true;
   if (!planning.acmeWritten) {
     planner.error(at, 'missing-attribute', 'give "certificate-file" and "key-file", or "identity", or else set "acme" at the global level');
   }
@@ -70,6 +71,7 @@ export function planAcmeSites(model: TlsSite, hosts: ServedHost[], ocsp: OcspOpt
       planner.warn(at, 'acme-name', `no certificate is ordered for ${name}: Let's Encrypt does not issue for reserved names`);
       options.neverOrdered.push(name);
     }
+    if (model.options.neverbleed) planning.service.heldKeys.push(name);
     const acmeIdentity = planning.addSource(`${name} ${JSON.stringify(ocsp)}`, { kind: 'acme', name, ocsp });
     sites.set(name, { ...model, names: [name], options: { ...model.options, acmeIdentity } });
   }
@@ -81,7 +83,7 @@ export function planAcmeSites(model: TlsSite, hosts: ServedHost[], ocsp: OcspOpt
 export function reviewAcme(global: Scope, listeners: ListenerPlan[], planner: Planner): void {
   const entry = global.find(acme);
   if (entry === undefined) return;
-  if (!listeners.some(({ tls }) => tls?.some(({ options }) => options.acmeIdentity !== null))) {
+  if (!TlsPlanning.of(planner).wantsAcme) {
     planner.warn(entry.at, 'no-effect', '"acme" has no effect until a listen has an ssl attribute that names no certificate, as in "ssl: {}"');
   } else if (listeners.every(({ tls }) => tls !== null)) {
     planner.warn(entry.at, 'acme-port', 'the CA checks each name over plain HTTP on port 80, but every listener here takes TLS');

@@ -35,6 +35,10 @@ const TICK = 500;
 const MAX_ORDERS = 2;
 /** Milliseconds. Each wait is four times the last, which keeps within Let's Encrypt's five failures an hour. */
 const [FIRST_RETRY, LONGEST_RETRY] = [5000, 6 * 3600_000];
+/** A CA that cannot be reached makes every name wait, for this long at most. */
+const LONGEST_OUTAGE_RETRY = 10 * 60_000;
+/** A deploy may have mended the fault, so after one the wait is at most this, unless the CA has asked for more. */
+const RETRY_AFTER_DEPLOY = 60_000;
 
 export class AcmeManager {
   private readonly store: AcmeStore;
@@ -42,6 +46,7 @@ export class AcmeManager {
   private readonly running = new Map<Subject, Promise<void>>();
   private readonly stopped = new AbortController();
   private timer: NodeJS.Timeout | undefined;
+  private readonly outage: Backoff = { failures: 0, retryAt: 0 };
 
   constructor(
     private readonly options: AcmeOptions,
@@ -85,7 +90,7 @@ export class AcmeManager {
   private startDue(): void {
     const now = Date.now();
     for (const subject of this.subjects) {
-      if (this.running.size >= MAX_ORDERS) return;
+      if (this.running.size >= MAX_ORDERS || this.outage.retryAt > now) return;
       if (this.running.has(subject) || subject.retryAt > now || (subject.renewAt > now && subject.unsaved === null)) continue;
       const work = this.renew(subject).catch((error: unknown) => this.fail(subject, error));
       this.running.set(subject, work.finally(() => this.running.delete(subject)));
@@ -103,6 +108,7 @@ export class AcmeManager {
       this.load(subject);
       if (subject.renewAt > Date.now()) return this.setBackoff(subject, 0, 0);
       const pair = await order({ name, directory, email, accountKey: store.accountKey() }, store, this.stopped.signal);
+      this.outage.failures = 0;
       const leaf = checkPair(pair, { certificateFile: 'what the CA sent', keyFile: 'that was ordered for' });
       if (leaf.checkHost(name) === undefined) throw new Error("the CA's certificate is for another name");
       this.use(subject, pair, leaf);
@@ -140,16 +146,21 @@ export class AcmeManager {
   private fail(subject: Subject, error: unknown): void {
     if (this.stopped.signal.aborted) return;
     const asked = error instanceof OrderError ? error.retryAfter : 0;
-    const delay = Math.min(Math.max(FIRST_RETRY * 4 ** subject.failures, asked), LONGEST_RETRY);
-    this.setBackoff(subject, subject.failures + 1, Date.now() + delay);
+    const unreachable = error instanceof OrderError && error.unreachable;
+    const now = Date.now();
+    const { failures } = unreachable ? this.outage : subject;
+    const delay = Math.min(Math.max(Math.min(FIRST_RETRY * 4 ** failures, unreachable ? LONGEST_OUTAGE_RETRY : Infinity), asked), LONGEST_RETRY);
+    if (unreachable && this.outage.retryAt <= now) Object.assign(this.outage, { failures: failures + 1, retryAt: now + delay });
+    const retryAt = unreachable ? this.outage.retryAt : now + delay;
+    this.setBackoff(subject, subject.failures + (unreachable ? 0 : 1), retryAt, Math.min(retryAt, now + Math.max(asked, RETRY_AFTER_DEPLOY)));
     const what = subject.unsaved === null ? 'get a certificate' : 'store the certificate';
-    this.context.log(escapeControls(`acme: cannot ${what} for ${subject.name}: ${messageOf(error).slice(0, 500)}; trying again in ${Math.round(delay / 1000)} s`));
+    this.context.log(escapeControls(`acme: cannot ${what} for ${subject.name}: ${messageOf(error).slice(0, 500)}; trying again in ${Math.ceil((retryAt - now) / 1000)} s`));
   }
 
   /** It outlives the generation, so that a run of deploys is not a run of orders. */
-  private setBackoff(subject: Subject, failures: number, retryAt: number): void {
+  private setBackoff(subject: Subject, failures: number, retryAt: number, retryAfterDeployAt: number = retryAt): void {
     Object.assign(subject, { failures, retryAt });
-    this.context.kept.set(this.keptKey(subject.name), { failures, retryAt } satisfies Backoff);
+    this.context.kept.set(this.keptKey(subject.name), { failures, retryAt: retryAfterDeployAt } satisfies Backoff);
   }
 
   private keptKey(name: string): string {

@@ -12,12 +12,14 @@ const MAX_RESPONSE = 1024 * 1024;
 const master = parentPort as MessagePort;
 const report = (message: OrderReport): void => master.postMessage(message);
 let retryAfter = 0;
+let answered = false;
 
 // The library's own retries hide the cause of a failure, and waiting is the master's job.
 acme.axios.interceptors.request.clear();
 acme.axios.interceptors.response.clear();
 acme.axios.interceptors.response.use((response) => {
   const header = String(response.headers['retry-after'] ?? '');
+  answered ||= response.status < 500;
   if (response.status >= 400) retryAfter = (/^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now()) || 0;
   return response;
 });
@@ -26,7 +28,7 @@ Object.assign(acme.axios.defaults, { timeout: REQUEST_TIMEOUT, maxContentLength:
 try {
   report({ kind: 'done', pair: await place(workerData as OrderRequest) });
 } catch (error) {
-  report({ kind: 'failed', message: messageOf(error) || codeOf(error), retryAfter });
+  report({ kind: 'failed', message: messageOf(error) || codeOf(error), retryAfter, unreachable: !answered });
 }
 
 async function place({ name, directory, email, accountKey }: OrderRequest): Promise<KeyPair> {

@@ -14,11 +14,11 @@ export interface OrderRequest {
 export type OrderReport =
   | { kind: 'challenge'; token: string; answer: string }
   | { kind: 'done'; pair: KeyPair }
-  | { kind: 'failed'; message: string; retryAfter: number };
+  | { kind: 'failed'; message: string; retryAfter: number; unreachable: boolean };
 
 export class OrderError extends Error {
   /** `retryAfter` is how many milliseconds the CA has asked us to wait, or 0. */
-  constructor(message: string, readonly retryAfter: number) {
+  constructor(message: string, readonly retryAfter: number, readonly unreachable: boolean) {
     super(message);
   }
 }
@@ -39,7 +39,7 @@ export async function order(request: OrderRequest, store: AcmeStore, stopped: Ab
       thread.on('error', reject).on('exit', () => reject(new Error('the order ended with no result')));
       thread.on('message', (report: OrderReport) => {
         if (report.kind === 'done') return resolve(report.pair);
-        if (report.kind === 'failed') return reject(new OrderError(report.message, report.retryAfter));
+        if (report.kind === 'failed') return reject(new OrderError(report.message, report.retryAfter, report.unreachable));
         try {
           if (++challenges > MAX_CHALLENGES) throw new Error(`the CA has set more than ${MAX_CHALLENGES} challenges`);
           undo.push(store.openChallenge(report.token, report.answer));
