@@ -15,12 +15,13 @@ export function median(values) {
 
 /**
  * `servers` has each server's settings; h2o-ts takes h2o's unless it has its own.
+ * `tls` is true, or the `ssl` attribute to use.
  * `options` are the command line's: rounds, seconds and the servers to run.
  */
 export async function compare({ servers, tls = false, load }, options) {
   const settings = { 'h2o-ts': servers.h2o, ...servers };
   const names = SERVER_NAMES.filter((name) => settings[name] !== undefined && options.servers.includes(name) && isInstalled(name));
-  const ssl = tls ? (await (certificate ??= makeCertificate())).ssl : undefined;
+  const ssl = tls === true ? (await (certificate ??= makeCertificate())).ssl : tls || undefined;
   const running = [];
   try {
     for (const name of names) running.push({ ...(await startServer(name, settings[name], { ssl })), samples: [] });
