@@ -1,0 +1,150 @@
+// The promise of a deploy, end to end: a proxy in front of a going-away server loses no POST and runs none twice.
+import { once } from 'node:events';
+import http from 'node:http';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import test from 'ava';
+import { request } from '../support/clients.js';
+import { startDeployment } from '../support/deploy.js';
+import { startSite } from '../support/site.js';
+
+const DEPLOYS = 50;
+const FLAWLESS = { errors: [], lost: [], twice: [] };
+
+/** Sends POSTs with ids that never repeat, and holds them against those that the application ran. */
+function createLedger() {
+  const [sent, errors, versions] = [[], [], new Set()];
+  return {
+    versions,
+    async post(send) {
+      const id = `id-${sent.length}`;
+      sent.push(id);
+      try {
+        const { status, text } = await send(id);
+        if (status !== 200 || JSON.parse(text).id !== id) errors.push(`${id}: ${status}`);
+        else versions.add(JSON.parse(text).version);
+      } catch (error) {
+        errors.push(`${id}: ${error.message}`);
+      }
+    },
+    audit(ran) {
+      const seen = new Set();
+      const twice = ran.filter((id) => seen.has(id) || !seen.add(id));
+      return { errors, lost: sent.filter((id) => !seen.has(id)), twice };
+    },
+  };
+}
+
+function http1Sender(t, url) {
+  const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+  t.teardown(() => agent.destroy());
+  return (body) => request(url, '/', { method: 'POST', body, agent });
+}
+
+/** It moves to a new connection on GOAWAY, and resends only what HTTP/2 says was refused (RFC 9113 section 8.7). */
+function http2Sender(t, url) {
+  let session = null;
+  t.teardown(() => session?.destroy());
+  return async function send(body, resent = false) {
+    if (session === null || session.closed || session.destroyed) session = http2.connect(url).on('error', () => {});
+    const stream = session.request({ ':method': 'POST', ':path': '/' }).end(body);
+    let status;
+    stream.on('response', (fields) => (status = fields[':status']));
+    try {
+      const text = Buffer.concat(await stream.toArray()).toString();
+      return { status, text };
+    } catch (error) {
+      if (stream.rstCode === http2.constants.NGHTTP2_REFUSED_STREAM && !resent) return send(body, true);
+      throw error;
+    }
+  };
+}
+
+test.serial(`${DEPLOYS} deploys of both tiers under constant POSTs`, async (t) => {
+  t.timeout(600_000);
+  const back = await startDeployment(t, { 'going-away': true });
+  const front = await startDeployment(t, { hosts: { default: { paths: { '/': { 'proxy.reverse.url': back.url } } } } });
+  const ledger = createLedger();
+  const multiplexed = http2Sender(t, front.url);
+  let running = true;
+  // Uneven pauses leave pooled connections idle, which is where the race is.
+  const lanes = [http1Sender(t, front.url), http1Sender(t, front.url), multiplexed, multiplexed, multiplexed].map(async (send, lane) => {
+    for (let count = 0; running && count < 100_000; count++) {
+      await ledger.post(send);
+      await sleep(5 + ((count * 7 + lane * 13) % 50));
+    }
+  });
+  const deployAll = async (tier, before) => {
+    for (let round = 1; round <= DEPLOYS; round++) {
+      before(round);
+      const { exitCode, stdout } = await tier.deploy('--json');
+      t.like({ exitCode, ...JSON.parse(stdout) }, { exitCode: 0, generation: round + 1, cutOff: 0 });
+    }
+  };
+  await Promise.all([deployAll(back, (round) => back.release(round + 1)), deployAll(front, () => {})]).finally(() => (running = false));
+  await Promise.all(lanes);
+  await ledger.post(multiplexed);
+  t.deepEqual(ledger.audit(back.ran()), FLAWLESS);
+  t.is(ledger.versions.size, DEPLOYS + 1);
+  t.log(`${back.ran().length} requests`);
+});
+
+/** A slow wire: it holds one request back until the server has closed that connection, then delivers both sides' bytes. */
+async function startRelay(t, port) {
+  let onHeld = null;
+  const relay = net.createServer({ allowHalfOpen: true }, (near) => {
+    const far = net.connect({ port, host: '127.0.0.1', allowHalfOpen: true });
+    let held = null;
+    for (const socket of [near, far]) socket.on('error', () => {}).unref();
+    near.on('end', () => far.end()).on('data', (data) => {
+      if (onHeld !== null) held = [];
+      onHeld?.();
+      onHeld = null;
+      if (held === null) far.write(data);
+      else held.push(data);
+    });
+    far.on('end', () => near.end()).on('data', (data) => {
+      if (held !== null) far.write(Buffer.concat(held.splice(0)));
+      near.write(data);
+    });
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => relay.close());
+  return { url: `http://127.0.0.1:${relay.address().port}/`, holdNext: () => new Promise((resolve) => (onHeld = resolve)) };
+}
+
+async function forceRace(t, goingAway, proxySettings) {
+  const back = await startDeployment(t, { 'going-away': goingAway, 'http1-request-timeout': 60 });
+  const relay = await startRelay(t, back.port);
+  const front = await startSite(t, { paths: { '/': { 'proxy.reverse.url': relay.url, 'proxy.timeout.keepalive': 60_000, ...proxySettings } } });
+  const ledger = createLedger();
+  const send = http1Sender(t, front.url);
+  await ledger.post(send);
+  const [, deployed] = await Promise.all([ledger.post(send), relay.holdNext().then(() => back.deploy())]);
+  t.is(deployed.exitCode, 0);
+  return ledger.audit(back.ran());
+}
+
+test('a POST that is forced to cross the close is resent, and runs once', async (t) => {
+  t.deepEqual(await forceRace(t, true, {}), FLAWLESS);
+});
+
+test('control: with the retry off, the same race loses the POST', async (t) => {
+  t.deepEqual(await forceRace(t, true, { 'proxy.going-away-retries': 0 }), { errors: ['id-1: 503'], lost: ['id-1'], twice: [] });
+});
+
+test('control: without going-away, the proxy cannot know, and does not resend', async (t) => {
+  t.deepEqual(await forceRace(t, false, {}), { errors: ['id-1: 502'], lost: ['id-1'], twice: [] });
+});
+
+test("a backend's own 599 runs once, and reaches the client without the words", async (t) => {
+  let runs = 0;
+  const backend = http.createServer((_, response) => response.writeHead(599, `going  away ${++runs}`).end()).listen(0, '127.0.0.1');
+  await once(backend, 'listening');
+  t.teardown(() => backend.close());
+  const front = await startSite(t, { paths: { '/': { 'proxy.reverse.url': `http://127.0.0.1:${backend.address().port}/` } } });
+  const [response] = await once(http.request(front.url, { method: 'POST', agent: false }).end('x'), 'response');
+  response.resume();
+  t.deepEqual([response.statusCode, response.statusMessage, runs], [599, 'Unknown', 1]);
+});
