@@ -24,11 +24,11 @@ export function isInstalled(name) {
   return existsSync(SERVERS[name].program);
 }
 
-export async function startServer(name, settings, { ssl, core = SERVER_CORE } = {}) {
+export async function startServer(name, settings, { ssl, core = SERVER_CORE, flags = [] } = {}) {
   const port = await freePort();
   const { program, args } = SERVERS[name];
   const home = tempDir();
-  const child = execa('taskset', ['-c', core, program, ...args(settings, port, ssl)], { reject: false, all: true, env: { XDG_DATA_HOME: home, XDG_CONFIG_HOME: home } });
+  const child = execa('taskset', ['-c', core, program, ...args(settings, port, ssl), ...flags], { reject: false, all: true, env: { XDG_DATA_HOME: home, XDG_CONFIG_HOME: home } });
   let failure;
   child.then((result) => (failure = result.all));
   await until(async () => {

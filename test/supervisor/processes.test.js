@@ -67,7 +67,7 @@ for (const [native, deployed] of [['1', false], ['1', true], ['0', true]]) {
     t.deepEqual([processes.length, filesOf(site).length], [deployed ? 2 : 1, 3]);
     process.kill(site.pid, 'SIGKILL');
     await until(() => !processes.some(isRunning) && filesOf(site).length === 0);
-    await stuck;
+    await Promise.all([stuck, site.exited]);
   });
 }
 

@@ -8,8 +8,9 @@ import fc from 'fast-check';
 import { CAN_REUSE_PORT } from '../../dist/core/net/bind.js';
 import { linux } from '../../dist/core/net/linux.js';
 import { shareOf } from '../../dist/core/server/listeners.js';
-import { freePort, rawConnection } from '../support/clients.js';
+import { freePort, rawConnection, request } from '../support/clients.js';
 import { ANY_PORT, LEAN, ask, keepAsking, makeDeployment, startDeployment } from '../support/deploy.js';
+import { tempDir } from '../support/files.js';
 import { CLI, isRunning } from '../support/h2o.js';
 import { findProgram, testWith } from '../support/programs.js';
 import { until } from '../support/wait.js';
@@ -20,7 +21,7 @@ test('every socket has a worker, and every worker an equal share', (t) => {
   fc.assert(fc.property(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 40 }), (count, workers) => {
     const sockets = [...Array(count).keys()];
     const shares = Array.from({ length: workers }, (_, slot) => shareOf(sockets, slot, workers));
-    t.deepEqual(new Set(shares.flat()), new Set(sockets));
+    t.deepEqual([...new Set(shares.flat())].sort((a, b) => a - b), sockets);
     t.is(new Set(shares.map((share) => share.length)).size, 1);
   }), { seed: 6, numRuns: 100 });
 });
@@ -52,12 +53,12 @@ testIf(CAN_REUSE_PORT, 'with tcp-reuseport, a second server takes the port over'
 });
 
 test('a listener can change its host and keep its port, or says that it cannot', async (t) => {
-  const site = await startDeployment(t, { listen: { host: '0.0.0.0', port: 0 }, hosts: { default: { paths: { '/': { redirect: '/a' } } } } });
+  const site = await startDeployment(t, { listen: { host: '0.0.0.0', port: 0 }, hosts: { default: { paths: { '/': { 'file.dir': tempDir() } } } } });
   site.configure({ listen: { ...ANY_PORT, port: site.port } });
   const { stdout, stderr } = await site.deploy();
   if (linux === null) return t.regex(stderr, /this change needs a restart/);
   t.regex(stdout, new RegExp(`serving http://127.0.0.1:${site.port}/`));
-  t.is((await fetch(`http://127.0.0.1:${site.port}/`, { redirect: 'manual' })).status, 302);
+  t.is((await request(`http://127.0.0.1:${site.port}/`, '/absent')).status, 404);
   t.is((await once(rawConnection(site.port, { host: '127.0.0.2' }).socket, 'error'))[0].code, 'ECONNREFUSED');
 });
 
