@@ -251,4 +251,7 @@ test('a swapped release link brings in new files and new h2o code, unless that n
   install('4', rewrite('config/load.js', (text) => `${text}\nthrow new Error('half an install');`));
   t.regex((await deploy('current/h2o.conf', root)).stderr, /not deployed: half an install/);
   t.deepEqual(await serving(), ['2', 'h2o/9.0.2']);
+  install('5');
+  t.is((await deploy('h2o.conf', current)).exitCode, 0);
+  t.deepEqual(await serving(), ['5', 'h2o/9.0.5']);
 });

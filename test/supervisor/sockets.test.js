@@ -1,6 +1,6 @@
 // Sockets that are shared with another server, or that come from a parent.
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { execa } from 'execa';
@@ -40,6 +40,14 @@ for (const native of ['1', '0']) {
     await slow;
   });
 }
+
+test('a deploy brings back a socket file that was removed, on plain Node too', async (t) => {
+  const site = await startDeployment(t, (directory) => ({ listen: { type: 'unix', port: join(directory, 's') } }), { env: { ...LEAN.env, H2O_NATIVE: '0' } });
+  const socketPath = join(site.directory, 's');
+  rmSync(socketPath);
+  t.is((await site.deploy()).exitCode, 0);
+  t.is((await ask('http://a/', '/', { socketPath })).version, 1);
+});
 
 testIf(CAN_REUSE_PORT, 'with tcp-reuseport, a second server takes the port over', async (t) => {
   const old = await startDeployment(t, { 'tcp-reuseport': true });

@@ -1,4 +1,5 @@
 // Binds listening sockets without accepting on them, so that a master can hand them to its workers.
+import { lstatSync, renameSync } from 'node:fs';
 import net from 'node:net';
 import { systemError } from './ffi.js';
 import * as sys from './linux.js';
@@ -83,9 +84,22 @@ function bindWithLinux(system: sys.Linux, address: SocketAddress, options: BindO
 }
 
 function bindWithNode(address: SocketAddress, { reusePort }: BindOptions): BoundSocket {
-  if ('path' in address) return wrapHandle(createHandle(address.path, -1, -1), 'bind');
+  if ('path' in address) return sparingOthers(address.path, wrapHandle(createHandle(address.path, -1, -1), 'bind'));
   const flags = (net.isIPv6(address.host) ? UV_IPV6_ONLY : 0) | (reusePort ? UV_REUSE_PORT : 0);
   return wrapHandle(createHandle(address.host, address.port, net.isIP(address.host), undefined, flags), 'bind');
+}
+
+/** libuv removes a Unix socket's path as it closes, even if another socket has that path by then. */
+function sparingOthers(path: string, socket: BoundSocket): BoundSocket {
+  const inodeAtPath = (): number | undefined => lstatSync(path, { throwIfNoEntry: false })?.ino;
+  const own = inodeAtPath();
+  const close = (): void => {
+    const aside = [own, undefined].includes(inodeAtPath()) ? null : `${path}.${process.pid}.aside`;
+    if (aside !== null) renameSync(path, aside);
+    socket.close();
+    if (aside !== null) renameSync(aside, path);
+  };
+  return { ...socket, close };
 }
 
 /** Node has no public way to hold a socket without accepting. This is the call that its own cluster module uses. */

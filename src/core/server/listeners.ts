@@ -151,9 +151,10 @@ function bindTcp(host: string, askedPort: number, options: SocketOptions, worker
   probe.close();
   const sockets = [...old];
   if (sockets.length < wanted) for (const { fd } of ours.flatMap((other) => other.sockets)) tuneSocket(fd, true, { reusePort: true });
+  // While someone else serves, a new socket stays dormant: it would take connections that it may never answer.
+  const bindOptions = { ...options, reusePort: shares || options.reusePort || wanted > 1, dormant: shares || held.length > 0 };
   try {
-    // A socket that shares a port stays dormant, or it would take connections from those who can already serve them.
-    while (sockets.length < wanted) sockets.push(bindSocket({ host, port }, { ...options, reusePort: shares || options.reusePort || wanted > 1, dormant: shares }));
+    while (sockets.length < wanted) sockets.push(bindSocket({ host, port }, bindOptions));
   } catch (error) {
     for (const socket of sockets.slice(old.length)) socket.close();
     throw error;
