@@ -69,6 +69,7 @@ class Tally {
   /** For each filter, the records that lack its field. */
   readonly lacking: number[];
   private sample = '';
+  private advice = '';
   private told: string[] = [];
 
   constructor(private readonly filters: Filter[]) {
@@ -77,13 +78,14 @@ class Tally {
 
   refuse(path: string, octets: string, whole: boolean): void {
     if (this.unparsed++ > 0) return;
+    this.advice = adviceOn(octets);
     const text = visible(decodeText(octets).slice(0, MAX_SAMPLE)) + (octets.length > MAX_SAMPLE ? '...' : '');
     this.sample = `the first, in ${visible(nameOf(path))}${whole ? '' : `, is over ${MAX_LINE / 2 ** 20} MiB`}: ${text}`;
   }
 
   summary(): string[] {
     const lines = (count: number): string => (count === 1 ? '1 line' : `${count} lines`);
-    const advice = this.parsed === 0 ? ' (give the format with -c or --format)' : '';
+    const advice = this.parsed === 0 ? ` (${this.advice})` : '';
     return [
       ...(this.unparsed > 0 ? [`${lines(this.unparsed)} could not be parsed${advice}; ${this.sample}`] : []),
       ...this.filters.flatMap(({ flag, field, specifier }, index) =>
@@ -101,6 +103,13 @@ class Tally {
   isAllSkipped(): boolean {
     return this.parsed === 0 ? this.unparsed > 0 : this.lacking.includes(this.parsed);
   }
+}
+
+/** For input of which no line was understood. */
+function adviceOn(firstLine: string): string {
+  if (firstLine.includes('\r')) return 'its lines end with CR alone; change those to LF';
+  if (/^\s*(\[\s*(\{|$)|\{\s*$)/.test(firstLine)) return 'JSON must be one object a line, as jq -c writes it';
+  return 'give the format with -c or --format';
 }
 
 function consumerFor({ path, parser }: Source, labelled: boolean, filters: Filter[], tally: Tally, view: View): LineConsumer {

@@ -14,6 +14,10 @@ export interface AccessLogOptions {
   escape: Escape;
 }
 
+/** A program that embeds servers may exit without closing them. One listener serves them all. */
+const flushesAtExit = new Set<() => void>();
+process.on('exit', () => flushesAtExit.forEach((flush) => flush()));
+
 export default function accessLog({ target, format, escape }: AccessLogOptions, runtime: Runtime): Logger {
   const batches = runtime.once(LOG_SERVICE, () => openBatches(runtime));
   return new LineWriter(parseFormat(format), escape, batches.get(target) as Batch);
@@ -25,10 +29,9 @@ function openBatches(runtime: Runtime): Map<string, Batch> {
   const batches = new Map((link.state as string[]).map((target, index) => [target, new Batch(index, outlet)]));
   const flush = (): void => batches.forEach((batch) => batch.flush(true));
   outlet.on('error', () => {});
-  // A program that embeds the server may exit without closing it.
-  process.on('exit', flush);
+  flushesAtExit.add(flush);
   runtime.on('stop', () => {
-    process.off('exit', flush);
+    flushesAtExit.delete(flush);
     flush();
     return new Promise((resolve) => outlet.end(() => resolve()));
   });

@@ -9,7 +9,7 @@ const COMPOSITES: Record<string, string> = {
 };
 const LETTERS = 'aAbBCdeGgHIjklmMpPsSuUVwWyYzZ';
 /** ICU knows a zone's abbreviation only in the locales that use it. */
-const ZONE_LOCALES = ['en-US', 'en-GB', 'ja-JP', 'en-AU', 'en-IN', 'en-NZ', 'en-ZA'];
+const ZONE_LOCALES = ['en-US', 'en-GB', 'ja-JP', 'en-AU', 'en-IN', 'en-NZ', 'en-ZA', 'en-CA'];
 const DAY = 86_400_000;
 const zoneNames = new Map<number, string>();
 
@@ -30,12 +30,19 @@ export function formatTime(parts: readonly LayoutPart[], date: Date): string {
 
 function convert(letter: string, flag: string, date: Date): string {
   if (letter === 'Z') return zoneName(date);
-  if (!'GgV'.includes(letter)) return strftime(`%${flag}${letter}`, date);
-  // An ISO 8601 week belongs to the year of its Thursday.
-  const thursday = new Date(Date.UTC(date.getFullYear(), date.getMonth(), date.getDate() + 3 - ((date.getDay() + 6) % 7)));
-  const year = thursday.getUTCFullYear();
-  const value = letter === 'G' ? year : letter === 'g' ? year % 100 : Math.floor((thursday.getTime() - Date.UTC(year, 0)) / DAY / 7) + 1;
-  return String(value).padStart(flag === '-' ? 0 : 2, flag === '_' ? ' ' : '0');
+  if (!'jUWGgV'.includes(letter)) return strftime(`%${flag}${letter}`, date);
+  return String(countDays(letter, date)).padStart(flag === '-' ? 0 : letter === 'j' ? 3 : 2, flag === '_' ? ' ' : '0');
+}
+
+/** The library lacks ISO 8601's weeks, and counts days by the hour, which summer time upsets. */
+function countDays(letter: string, date: Date): number {
+  const sinceMonday = (date.getDay() + 6) % 7;
+  // An ISO week belongs to the year of its Thursday.
+  const day = new Date(Date.UTC(date.getFullYear(), date.getMonth(), date.getDate() + ('GgV'.includes(letter) ? 3 - sinceMonday : 0)));
+  const year = day.getUTCFullYear();
+  const past = (day.getTime() - Date.UTC(year, 0)) / DAY;
+  const weeks = (intoWeek: number): number => Math.floor((past + 7 - intoWeek) / 7);
+  return { j: past + 1, U: weeks(date.getDay()), W: weeks(sinceMonday), V: weeks(0), G: year }[letter] ?? year % 100;
 }
 
 function zoneName(date: Date): string {

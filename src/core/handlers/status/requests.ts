@@ -19,6 +19,8 @@ const FIELDS = Object.entries({
   ...Object.fromEntries(EXTENSIONS.map((name) => [name, `%{${name}}x`])),
   'authority': '%V',
 }).map(([name, format]) => ({ name, specifier: parseFormat(format).fields[0] }));
+/** Keys that readers of H2O's JSON expect. */
+const WITHOUT_VALUE = ['ssl.session-ticket', 'http2.priority.actual.parent', 'http2.priority.actual.weight'];
 const [SECONDS, OFFSET] = ['%Y%m%dT%H%M%S', '%z'].map(splitLayout);
 
 export function describeRequests(exchanges: Exchange[]): RequestRow[] {
@@ -29,6 +31,7 @@ function describe(exchange: Exchange): RequestRow {
   const date = new Date(exchange.beganAt);
   const fraction = String(Math.floor(exchange.beganAt * 1000) % 1e6).padStart(6, '0');
   const row: RequestRow = { at: `${formatTime(SECONDS, date)}.${fraction}${formatTime(OFFSET, date)}` };
+  for (const name of WITHOUT_VALUE) row[name] = null;
   for (const { name, specifier } of FIELDS) {
     const value = specifier.read(exchange) ?? null;
     if (typeof value === 'number') row[name] = specifier.kind === 'seconds' ? spellSeconds(value) : String(value);

@@ -47,8 +47,9 @@ export class FormatParser implements LineParser {
     const { at } = this;
     const record = new LogRecord();
     if (this.readTime !== null && !((record.time = this.readTime(match)) < LATEST_TIME)) return null;
-    const request = this.text(match, at.request);
-    const understood = request === null || record.setRequest(request);
+    const request = at.request === 0 ? undefined : match[at.request];
+    const plain = request === undefined || !NEEDS_DECODING.test(request);
+    const understood = request === undefined || record.setRequest(plain ? request : unescape(request), plain);
     record.addr = this.text(match, at.addr);
     record.user = this.text(match, at.user);
     record.method ??= this.text(match, at.method);
@@ -60,7 +61,7 @@ export class FormatParser implements LineParser {
     if (at.bytes !== 0) record.bytes = this.number(match, at.bytes) ?? 0;
     record.duration = this.number(match, at.duration);
     if (this.wantsOthers) record.others = this.readOthers(match);
-    if (!understood) (record.others ??= []).push(['request', request]);
+    if (!understood) (record.others ??= []).push(['request', this.text(match, at.request)]);
     return record;
   }
 

@@ -19,8 +19,8 @@ const SETTERS = new Map<string, Setter>(([
   ['user remoteuser userid username', textSetter('user')],
   ['method requestmethod verb', textSetter('method')],
   ['protocol proto serverprotocol', textSetter('protocol')],
-  ['request req requestline', (record, value) => typeof value === 'string' && record.setRequest(decodeText(value))],
-  ['path uri url requesturi requestpath', (record, value) => typeof value === 'string' && (record.setTarget(decodeText(value)), true)],
+  ['request req requestline', (record, value) => typeof value === 'string' && record.setRequest(value)],
+  ['path uri url requesturi requestpath', (record, value) => typeof value === 'string' && (record.setTarget(value), true)],
   ['query querystring args', setQuery],
   ['status statuscode code', (record, value) => (record.status ??= wholeNumberOf(value)) !== null],
   ['bytes size bodybytessent bytessent bodysize responsesize', (record, value) => (record.bytes ??= wholeNumberOf(value)) !== null],
@@ -71,7 +71,7 @@ function textSetter(name: 'addr' | 'user' | 'method' | 'protocol'): Setter {
   return (record, value) => {
     if (value === null || value === '' || value === '-') return true;
     if (typeof value !== 'string' || record[name] !== null) return false;
-    record[name] = decodeText(value);
+    record[name] = decodeText(value).trim();
     return true;
   };
 }

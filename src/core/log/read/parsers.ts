@@ -3,8 +3,10 @@ import { FormatParser } from './format-parser.js';
 import { JsonParser } from './json-parser.js';
 import type { LineParser, LogRecord } from './record.js';
 
-/** After H2O's two come the defaults of nginx's own packages and of Debian's Apache for virtual hosts. */
-const WELL_KNOWN = [COMBINED, COMMON, `${COMBINED} "%{X-Forwarded-For}i"`, `%v:%p ${COMBINED}`];
+/** The third is the default of nginx's own packages. */
+const USUAL = [COMBINED, COMMON, `${COMBINED} "%{X-Forwarded-For}i"`];
+/** Debian's Apache puts the virtual host first. Since a user's name may hold spaces, only the dash of %l tells those lines apart. */
+const WELL_KNOWN = [...USUAL.map((format) => format.replace('%l', '-')), ...USUAL.map((format) => `%v:%p ${format.replace('%l', '-')}`), ...USUAL];
 
 /** Recognises each line by itself. */
 export function recogniser(wantsOthers: boolean): LineParser {

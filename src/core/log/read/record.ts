@@ -22,22 +22,23 @@ export class LogRecord {
   /** The line's other fields, if they were asked for. */
   others: [name: string, value: unknown][] | null = null;
 
-  /** Takes a request line apart. False for what is none, such as the TLS hello that nginx logs from a plain port. */
-  setRequest(line: string): boolean {
+  /** Takes the octets of a request line apart. False for what is none, such as the TLS hello that nginx logs from a plain port. */
+  setRequest(line: string, ascii: boolean = false): boolean {
     const first = line.indexOf(' ');
     const last = line.lastIndexOf(' ');
     const versioned = last > first && line.startsWith('HTTP/', last + 1);
     if (first <= 0 || (!versioned && line[first + 1] !== '/')) return false;
     this.method = line.slice(0, first);
-    this.setTarget(line.slice(first + 1, versioned ? last : line.length));
+    this.setTarget(line.slice(first + 1, versioned ? last : line.length), ascii);
     if (versioned) this.protocol = line.slice(last + 1);
     return true;
   }
 
-  setTarget(target: string): void {
+  setTarget(target: string, ascii: boolean = false): void {
     const mark = target.indexOf('?');
-    this.path = mark === -1 ? target : target.slice(0, mark);
-    this.query = mark === -1 ? (this.query ?? '') : target.slice(mark);
+    const path = mark === -1 ? target : target.slice(0, mark);
+    this.path = ascii ? path : decodeText(path);
+    this.query = mark === -1 ? (this.query ?? '') : ascii ? target.slice(mark) : decodeText(target.slice(mark));
   }
 }
 
