@@ -22,6 +22,7 @@ const root = scriptDir({
   'hang.cgi': sh('trap "" TERM; sleep 600 & echo $$ $! > "$QUERY_STRING"; wait'),
   'wait.cgi': sh(`echo $$ >> started; while [ ! -e "$QUERY_STRING" ]; do sleep 0.02; done; ${HEAD}`),
   'afterwork.cgi': sh(`${HEAD}; printf early; exec >&-; while [ ! -e go ]; do sleep 0.02; done; touch finished`),
+  'measured.cgi': sh('printf "Content-Length: 2\\n\\nok"; while [ ! -e proceed ]; do sleep 0.02; done; touch saved'),
   'killed.cgi': sh(`${HEAD}; printf part; kill -KILL $$`),
   'plain.cgi': sh(HEAD),
   'silent.cgi': sh('exit 3'),
@@ -116,6 +117,17 @@ test('a script that closes its output may work on', async (t) => {
   t.is((await site.get('/afterwork.cgi')).text, 'early');
   writeFileSync(join(root, 'go'), '');
   await until(() => existsSync(join(root, 'finished')));
+});
+
+test('a script whose response is complete may work on after the server has hung up', async (t) => {
+  const client = connectFastCgi(gateway.path);
+  client.socket.write(requestRecords(script('measured.cgi')));
+  await until(() => client.text(STDOUT).endsWith('ok'));
+  client.socket.end();
+  await client.closed;
+  t.false(existsSync(join(root, 'saved')));
+  writeFileSync(join(root, 'proceed'), '');
+  await until(() => existsSync(join(root, 'saved')));
 });
 
 test('a script that hangs is ended with its children', async (t) => {

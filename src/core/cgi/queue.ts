@@ -3,7 +3,9 @@
 export interface Job {
   /** Resolves once its processes need no more watching. It never rejects. */
   run(): Promise<void>;
-  stop(): void;
+  /** Its connection has closed. */
+  leave(): void;
+  kill(): void;
 }
 
 export class ScriptQueue {
@@ -20,11 +22,12 @@ export class ScriptQueue {
   /** A job that has not started never will. */
   cancel(job: Job): void {
     this.waiting.delete(job);
-    job.stop();
+    job.leave();
   }
 
   async close(): Promise<void> {
-    for (const job of [...this.waiting, ...this.running.keys()]) this.cancel(job);
+    for (const job of this.waiting) this.cancel(job);
+    for (const job of this.running.keys()) job.kill();
     await Promise.all(this.running.values());
   }
 

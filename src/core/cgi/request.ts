@@ -8,7 +8,7 @@ import { ProtocolError, decodePairs } from '../handlers/fastcgi/records.js';
 import { HeadReader } from '../handlers/fastcgi/script-head.js';
 import { escapeControls } from '../http/escape.js';
 import { fromOctets } from '../http/octets.js';
-import { HttpError, reasonFor } from '../http/status.js';
+import { HttpError, allowsContent, reasonFor } from '../http/status.js';
 import { describeScript, scriptEnvironment } from './environment.js';
 import { checkScript, explainFirstLine } from './inspect.js';
 import type { Job } from './queue.js';
@@ -32,12 +32,14 @@ export class ScriptRequest implements Job {
   /** An unlinked file, which becomes the script's standard input; -1 with no body. */
   private body = -1;
   private bodyLength = 0;
-  private refusal: HttpError | null = null;
+  private refusal: Error | null = null;
   private script = '';
   private process: ScriptProcess | null = null;
   private readonly heads = new HeadReader();
   /** Output that waits until it is known to begin with headers; null after that. */
   private held: Buffer[] | null = [];
+  /** Body bytes that would complete the response. */
+  private owed = Infinity;
   /** The reply is over, or no longer wanted. */
   private over = false;
 
@@ -57,7 +59,7 @@ export class ScriptRequest implements Job {
       for (let done = 0; done < bytes.length; ) done += writeSync(this.body, bytes, done, bytes.length - done, this.bodyLength + done);
       this.bodyLength += bytes.length;
     } catch (error) {
-      this.refusal = new HttpError(500, `the request body cannot be stored: ${messageOf(error)}`);
+      this.refusal = new Error(`the request body cannot be stored: ${messageOf(error)}`);
     }
   }
 
@@ -85,20 +87,30 @@ export class ScriptRequest implements Job {
     this.process?.resume();
   }
 
-  stop(): void {
+  /** nginx closes the connection once it has a whole response, which is no reason to stop the script's remaining work. */
+  leave(): void {
     this.over = true;
     this.closeBody();
+    if (this.owed > 0) this.process?.kill();
+    else this.process?.allowAfterwork();
+  }
+
+  kill(): void {
     this.process?.kill();
   }
 
   private onOutput(bytes: Buffer): boolean {
     const { heads, held } = this;
+    this.owed -= bytes.length;
     if (this.over || held === null) return this.over || this.reply.output(bytes);
     held.push(bytes);
     try {
-      heads.read(bytes, 0, bytes.length);
+      const bodyBytes = bytes.length - heads.read(bytes, 0, bytes.length);
       if (heads.head === null) return true;
       if (!/^[^\r\n]/.test(held[0].toString('latin1', 0, 1))) throw new ProtocolError('the output begins with a blank line');
+      const { status, contentLength } = heads.head;
+      if (status >= 200 && !allowsContent(status)) this.owed = 0;
+      else if (status >= 200 && contentLength !== -1) this.owed = contentLength - bodyBytes;
     } catch (error) {
       this.refuseOutput(messageOf(error), '');
       return true;

@@ -19,7 +19,7 @@ export interface ScriptListener {
 // In milliseconds.
 /** After its output closes, how long we wait to hear how the script ended, and its last messages. */
 const EXIT_WAIT = 250;
-/** How long a script may work on after closing its output. */
+/** How long a script may work on once its response is complete. */
 const AFTERWORK_TIMEOUT = 60_000;
 /** The waits between SIGTERM and SIGKILL, which add up to a second. */
 const KILL_WAITS = [10, 40, 150, 300, 500];
@@ -30,6 +30,7 @@ export class ScriptProcess {
   private readonly child: ChildProcess;
   private readonly outputs: Readable[];
   private killing: Promise<void> | null = null;
+  private deadline: NodeJS.Timeout | undefined;
   private finished = false;
 
   /** `input` is a descriptor, or -1 for none. */
@@ -58,6 +59,12 @@ export class ScriptProcess {
     for (const output of this.outputs) output.resume();
   }
 
+  /** The response is complete, and the listener takes whatever else comes. */
+  allowAfterwork(): void {
+    this.deadline ??= setTimeout(() => this.kill(), AFTERWORK_TIMEOUT).unref();
+    this.resume();
+  }
+
   kill(): void {
     if (!this.finished && this.child.pid !== undefined) this.killing ??= this.endGroup(this.child.pid);
   }
@@ -69,17 +76,14 @@ export class ScriptProcess {
     const [outputClosed, errorsClosed] = this.outputs.map((each) => new Promise((resolve) => each.on('error', () => {}).on('close', resolve)));
     const exited = new Promise((resolve) => child.on('exit', resolve));
     await outputClosed;
-    // A script that prints much to stderr while the connection is full would otherwise never finish.
-    errors.resume();
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([Promise.all([exited, errorsClosed]), new Promise((resolve) => (timer = setTimeout(resolve, EXIT_WAIT)))]);
     clearTimeout(timer);
     listener.onEnd(child.exitCode, child.signalCode);
     if (child.signalCode !== null) this.kill();
-    timer = setTimeout(() => this.kill(), AFTERWORK_TIMEOUT);
-    errors.resume();
+    this.allowAfterwork();
     await exited;
-    clearTimeout(timer);
+    clearTimeout(this.deadline);
     await this.killing;
     this.finished = true;
     errors.destroy();

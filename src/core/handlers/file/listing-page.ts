@@ -34,6 +34,7 @@ tr{display:flex;flex-wrap:wrap;justify-content:space-between;position:relative;p
 td:first-child{width:100%}
 td+td{width:auto;padding:0}
 td a{padding:0}
+time::after{content:" UTC"}
 td a::after{content:"";position:absolute;inset:0}
 }`;
 
