@@ -57,6 +57,22 @@ testWith('php-cgi')('a program that dies is started again, and one that retires 
   t.is(site.errors.length, 1);
 });
 
+testWith('php-cgi')('each generation has its own program, which ends with it', async (t) => {
+  const server = await startH2o(t, ['-c', configure(handler('.php', 'exec php-cgi -n'))]);
+  const ask = async () => {
+    const { status, text } = await request(server.url, '/pid.php');
+    t.is(status, 200);
+    return Number(text);
+  };
+  const first = await ask();
+  process.kill(server.pid, 'SIGHUP');
+  const second = await until(async () => [await ask()].find((pid) => pid !== first));
+  await until(() => !isRunning(first));
+  t.true(isRunning(second));
+  await server.stop('SIGKILL');
+  await until(() => !isRunning(second));
+});
+
 test('a program that cannot start is tried ever more slowly, and its requests fail with the cause logged', async (t) => {
   const site = await startSite(t, { paths: { '/': { 'fastcgi.spawn': 'exec no-such-program' } } });
   t.true([502, 503].includes((await site.get('/')).status));
