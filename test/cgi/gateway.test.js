@@ -130,7 +130,8 @@ test('a script whose response is complete may work on after the server has hung 
   await until(() => existsSync(join(root, 'saved')));
 });
 
-test('a script that hangs is ended with its children', async (t) => {
+// Alone, so that the script starts before the timeout.
+test.serial('a script that hangs is ended with its children', async (t) => {
   t.is((await site.get('/hasty/hang.cgi?hung')).status, 504);
   await allGone(await pidsIn('hung'));
 });

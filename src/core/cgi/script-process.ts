@@ -77,7 +77,8 @@ export class ScriptProcess {
     const exited = new Promise((resolve) => child.on('exit', resolve));
     await outputClosed;
     let timer: NodeJS.Timeout | undefined;
-    await Promise.race([Promise.all([exited, errorsClosed]), new Promise((resolve) => (timer = setTimeout(resolve, EXIT_WAIT)))]);
+    // After a stall, timers run before the news of an exit is read.
+    await Promise.race([Promise.all([exited, errorsClosed]), new Promise((resolve) => (timer = setTimeout(() => setImmediate(resolve), EXIT_WAIT)))]);
     clearTimeout(timer);
     listener.onEnd(child.exitCode, child.signalCode);
     if (child.signalCode !== null) this.kill();

@@ -150,7 +150,8 @@ test('output streams, and the application learns that the client has left', asyn
   await until(() => site.application.sockets.size === 0);
 });
 
-test('a slow client holds the application back, for longer than fastcgi.timeout.io', async (t) => {
+// Alone, since the application shares this process, and must not be kept silent by other tests.
+test.serial('a slow client holds the application back, for longer than fastcgi.timeout.io', async (t) => {
   const [piece, pieces] = ['x'.repeat(65_535), 1000];
   let written = 0;
   let movedAt = Date.now();
