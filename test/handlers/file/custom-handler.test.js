@@ -4,6 +4,7 @@ import test from 'ava';
 import { createServer } from '../../../dist/core/index.js';
 import { echo, startApplication } from '../../support/fastcgi.js';
 import { tempDir } from '../../support/files.js';
+import { runH2o, writeConfig } from '../../support/h2o.js';
 import { startSite } from '../../support/site.js';
 import { until } from '../../support/wait.js';
 
@@ -80,6 +81,15 @@ test("a script gets its path's headers and log as well as its own, and its path'
   t.is(await until(() => /.*\n.*\n/.exec(readFileSync(join(directory, 'log'), 'utf8'))?.input), '200 /app.php\n200 /a.css\n');
   t.is((await guarded.get('/private/app.php')).status, 401);
   t.like(JSON.parse((await guarded.get('/private/app.php', { auth: 'ann:password' })).text), { REMOTE_USER: 'ann', AUTH_TYPE: 'Basic' });
+});
+
+test('check-config explains a custom handler, and warns of one that can do nothing', async (t) => {
+  const config = writeConfig({ listen: 8080, hosts: { default: { paths: {
+    '/': { 'file.dir': root, 'file.custom-handler': handler(['.php', '.tar.gz']) },
+    '/bare': { 'file.custom-handler': handler('.php') },
+  } } } });
+  const { all } = await runH2o(['check-config', config, '--explain', 'http://a:8080/'], { all: true });
+  for (const words of [/runs \.php, \S+ through file.custom-handler/, /".tar.gz" matches no file/, /the custom handler runs nothing/]) t.regex(all, words);
 });
 
 const refused = test.macro(async (t, directives, message) => {

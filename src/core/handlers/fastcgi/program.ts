@@ -42,8 +42,9 @@ export class Program {
 
   /** `socket` becomes its descriptor 0, and its output goes to `log`. */
   static async start({ file, args }: Launch, socket: number, directory: string, log: (line: string) => void): Promise<Program> {
-    const guard = spawn('/bin/sh', ['-c', GUARD, 'h2o-fastcgi-guard', directory], {
-      stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
+    // The text goes in the environment to keep it out of `ps`.
+    const guard = spawn('/bin/sh', ['-c', 'eval "$GUARD"', 'h2o-fastcgi-guard', directory], {
+      stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env: { GUARD, PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
     });
     await once(guard, 'spawn');
     guard.stdin.on('error', () => {});
