@@ -4,6 +4,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import test from 'ava';
+import { execa } from 'execa';
 import { freePort, rawConnection, rawExchange } from '../../support/clients.js';
 import { END, STDERR, STDOUT, echo, onRecords, readPairs, record, startApplication } from '../../support/fastcgi.js';
 import { patternBytes, tempDir } from '../../support/files.js';
@@ -115,6 +116,24 @@ test('a Unix socket and a host name can be connected to', async (t) => {
   const [unix, tcp] = [await startApplication(t, echo, { path: join(tempDir(), 's') }), await startApplication(t)];
   const site = await startSite(t, { paths: { '/u': { 'fastcgi.connect': unix.connect }, '/n': { 'fastcgi.connect': { host: 'localhost', port: tcp.connect } } } });
   for (const path of ['/u', '/n', '/n']) t.is(JSON.parse((await site.get(path)).text).PATH_INFO, path);
+});
+
+test('requests wait when the queue of a Unix socket is full', async (t) => {
+  const path = join(tempDir(), 's');
+  const support = new URL('../../support/fastcgi.js', import.meta.url);
+  const source = `const { startApplication, echo } = await import('${support}'); await startApplication(null, echo, { path: '${path}', backlog: 1 }); console.log()`;
+  const child = execa(process.execPath, ['--input-type=module', '-e', source], { reject: false });
+  t.teardown(() => (child.kill('SIGKILL'), child));
+  await once(child.stdout, 'data');
+  process.kill(child.pid, 'SIGSTOP');
+  const site = await startSite(t, { paths: {
+    '/': { 'fastcgi.connect': { type: 'unix', port: path } },
+    '/hasty': { 'fastcgi.connect': { type: 'unix', port: path }, 'fastcgi.timeout.io': 100 },
+  } });
+  const waiting = Array.from({ length: 5 }, () => site.get('/'));
+  await until(async () => (await site.get('/hasty')).status === 504 && /took no connection/.test(site.errors.at(-1)));
+  process.kill(child.pid, 'SIGCONT');
+  t.deepEqual((await Promise.all(waiting)).map(({ status }) => status), [200, 200, 200, 200, 200]);
 });
 
 test('a silent application gives 504, and loses its connection', async (t) => {
