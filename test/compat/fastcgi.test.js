@@ -35,7 +35,7 @@ testWithH2o('as H2O: the variables of scripts and of whole paths', async (t) => 
       '/new': { ...connect, 'fastcgi.send-delegated-uri': true },
     },
   });
-  const post = { method: 'POST', body: 'a=1', auth: 'a:b', headers: { 'content-type': 'text/plain', 'cookie': 'a=1', 'x-a': 'b', 'x_a': 'c' } };
+  const post = { method: 'POST', body: 'a=1', auth: 'a:b', headers: { 'content-type': 'text/plain', 'cookie': 'a=1', 'x-a': 'b', 'x_a': 'c', 'proxy': 'd' } };
   for (const [path, options] of [
     ['/a.php'], ['/a.php/x%20y/z?q=%20', post], ['/a.php/'], ['/a.php?'], ['/B.PHP'], ['/d/'], ['/mount/a.php/x'], ['/one/x'], ['/own/a.php/x'], ['/app'],
     ['/app/x/../y', { h2: true }], ['/app/', { tls: true }], ['/moved/x?a=1'], ['/delegated/x?a'],
@@ -45,7 +45,10 @@ testWithH2o('as H2O: the variables of scripts and of whole paths', async (t) => 
       const SERVER_PORT = [side.port, side.tlsPort].indexOf(Number(all.SERVER_PORT));
       return { ...all, SERVER_PORT, REMOTE_PORT: /^\d+$/.test(all.REMOTE_PORT), SERVER_SOFTWARE: all.SERVER_SOFTWARE.split('/')[0] };
     };
-    assertSame(t, path, await variables(theirs), await variables(ours), { in: ['GATEWAY_INTERFACE'], because: 'GATEWAY_INTERFACE is set' });
+    assertSame(t, path, await variables(theirs), await variables(ours), [
+      { in: ['GATEWAY_INTERFACE'], because: 'GATEWAY_INTERFACE is set' },
+      { in: options === post ? ['HTTP_X_A', 'HTTP_PROXY'] : [], because: 'whose name has more than letters, digits and hyphens' },
+    ]);
   }
 });
 

@@ -3,6 +3,7 @@ import http from 'node:http';
 import net from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { gunzipSync } from 'node:zlib';
 import test from 'ava';
 import { execa } from 'execa';
 import { freePort, rawConnection, rawExchange } from '../../support/clients.js';
@@ -205,6 +206,23 @@ test('a script that answers before it reads still gets the whole body', async (t
   const site = await startSite(t, { paths: { '/': { 'fastcgi.connect': server.address().port } } });
   t.is((await site.get('/', { method: 'POST', body: Buffer.alloc(20_000_000) })).status, 204);
   await until(() => received === 20_000_000);
+});
+
+test("filters see a script's response: it is compressed, replaced by an error document, or delegated", async (t) => {
+  const root = tempDir({ '404.html': 'custom', 'big.txt': 'delegated' });
+  const outputs = { '/text': `Content-Type: text/plain\n\n${'a'.repeat(1000)}`, '/none': 'Status: 404\n\nown', '/file': 'X-Reproxy-URL: /files/big.txt\n\nown' };
+  const calls = [];
+  const application = await startApplication(t, (call) => (calls.push(call), call[call.variables.PATH_INFO === '/text' ? 'reply' : 'write'](outputs[call.variables.PATH_INFO])));
+  const site = await startSite(t, { paths: {
+    '/': { 'fastcgi.connect': application.connect, 'compress': true, 'reproxy': true, 'error-doc': { status: 404, url: '/files/404.html' } },
+    '/files': { 'file.dir': root },
+  } });
+  t.is(gunzipSync((await site.get('/text', { headers: { 'accept-encoding': 'gzip' } })).body).toString(), 'a'.repeat(1000));
+  t.like(await site.get('/file'), { status: 200, text: 'delegated' });
+  t.like(await site.get('/none'), { status: 404, text: 'custom' });
+  for (const call of calls.slice(1)) call.reply('more');
+  await until(() => application.sockets.size === 0);
+  t.deepEqual(site.errors, []);
 });
 
 test('stderr goes to the error log a line at a time, as text, and within a limit', async (t) => {

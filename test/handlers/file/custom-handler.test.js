@@ -1,6 +1,8 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import test from 'ava';
+import { Scripts } from '../../../dist/core/handlers/file/scripts.js';
 import { createServer } from '../../../dist/core/index.js';
 import { echo, startApplication } from '../../support/fastcgi.js';
 import { tempDir } from '../../support/files.js';
@@ -66,7 +68,7 @@ test('other files are sent, and so are scripts where file.mime.* of an inner lev
   for (const path of ['/upload.jpg', '/lib.php/a.txt', '/removed/app.php', '/typed/app.php', '/own/b.phtml', '/all/a.css']) t.is((await site.get(path)).text, SOURCE);
 });
 
-test("a script gets its path's headers and log as well as its own, and its path's gates run once", async (t) => {
+test("a script gets its path's headers and log as well as its own, and its path's password", async (t) => {
   const directory = tempDir({ users: 'ann:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n' });
   const guarded = await startSite(t, {
     'header.add': 'x-level: global',
@@ -83,13 +85,42 @@ test("a script gets its path's headers and log as well as its own, and its path'
   t.like(JSON.parse((await guarded.get('/private/app.php', { auth: 'ann:password' })).text), { REMOTE_USER: 'ann', AUTH_TYPE: 'Basic' });
 });
 
+test("a script is one request to a rate limit, and a compressed twin never stands in for it", async (t) => {
+  const twins = tempDir({ 'a.php': SOURCE, 'a.php.gz': gzipSync(SOURCE), 'gone.php.gz': gzipSync(SOURCE) });
+  const limited = await startSite(t, {
+    'file.custom-handler': handler('.php', { setenv: { INNER: '2', SERVER_NAME: 'set' } }),
+    'paths': { '/': { 'file.dir': twins, 'file.send-compressed': 'gunzip', 'rate-limit': { rate: '1/d', burst: 3 }, 'setenv': { OUTER: '1' } } },
+  });
+  const get = (path) => limited.get(path, { headers: { 'accept-encoding': 'gzip' } });
+  t.like(JSON.parse((await get('/a.php')).text), { OUTER: '1', INNER: '2', SERVER_NAME: 'set' });
+  t.deepEqual([(await get('/gone.php')).status, (await get('/a.php')).status, (await get('/a.php')).status], [404, 200, 429]);
+});
+
+test("a script's own setenv does not repeat its path's", async (t) => {
+  const users = join(tempDir({ users: 'ann:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n' }), 'users');
+  const guarded = await startSite(t, {
+    'setenv': { REMOTE_USER: 'guest' },
+    'file.custom-handler': handler('.php', { setenv: { INNER: '1' } }),
+    'paths': { '/': { 'file.dir': root, 'basic-auth': { file: users, realm: 'r' } } },
+  });
+  t.like(JSON.parse((await guarded.get('/app.php', { auth: 'ann:password' })).text), { REMOTE_USER: 'ann', INNER: '1' });
+});
+
+test("a script's route skips the gates that its path has run", (t) => {
+  const ran = [];
+  const [shared, own, application] = ['shared', 'own', 'application'].map((name) => () => (ran.push(name), name === 'application'));
+  const scripts = new Scripts({ extensions: [['php', 0]], others: -1 }, [{ handlers: [shared, own, application] }]);
+  t.true(scripts.serve({ phase: 'open', path: '/app.php', route: { handlers: [shared] } }, join(root, 'app.php'), root.length, ''));
+  t.deepEqual(ran, ['own', 'application']);
+});
+
 test('check-config explains a custom handler, and warns of one that can do nothing', async (t) => {
   const config = writeConfig({ listen: 8080, hosts: { default: { paths: {
     '/': { 'file.dir': root, 'file.custom-handler': handler(['.php', '.tar.gz']) },
     '/bare': { 'file.custom-handler': handler('.php') },
   } } } });
   const { all } = await runH2o(['check-config', config, '--explain', 'http://a:8080/'], { all: true });
-  for (const words of [/runs \.php, \S+ through file.custom-handler/, /".tar.gz" matches no file/, /the custom handler runs nothing/]) t.regex(all, words);
+  for (const words of [/fastcgi.connect .* to 127.0.0.1 port/, /".tar.gz" matches no file/, /the custom handler runs nothing/]) t.regex(all, words);
 });
 
 const refused = test.macro(async (t, directives, message) => {

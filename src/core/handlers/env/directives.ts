@@ -27,7 +27,7 @@ export const variables: Feature = {
   title: 'Request variables',
   directives: [setenv, unsetenv],
   steps(scope) {
-    const entry = scope.inherited<unknown>(setenv, unsetenv).at(-1);
+    const entry = scope[scope.level === 'extension' ? 'own' : 'inherited']<unknown>(setenv, unsetenv).at(-1);
     if (entry === undefined) return [];
     return [step<typeof editEnv>('gate', entry, new URL('./edit-env.js', import.meta.url), [...new Map(editsOf(scope))])];
   },
@@ -36,5 +36,6 @@ export const variables: Feature = {
 function editsOf(scope: Scope | null): [string, string | null][] {
   if (scope === null) return [];
   const removals = scope.own(unsetenv).flatMap((entry) => entry.value).map((each): [string, null] => [each, null]);
-  return [...editsOf(scope.parent), ...removals, ...scope.own(setenv).flatMap((entry) => entry.value)];
+  // A script's path has made its edits already, and making them again would undo what came after.
+  return [...(scope.level === 'extension' ? [] : editsOf(scope.parent)), ...removals, ...scope.own(setenv).flatMap((entry) => entry.value)];
 }
