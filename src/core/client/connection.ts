@@ -198,9 +198,9 @@ export class Connection implements TransportSink, TimerOwner, BodySource, Payloa
 
   private inform(call: Call, { status, fields }: Response): void {
     if (call.responseHeadBytes > MAX_HEAD_SIZE) throw new HttpError(502, 'too many informational responses');
-    if (status === 100) return this.beginUpload();
-    if (this.writer === null) this.timer.set(this.pool.settings.firstByteTimeout);
-    call.listener.onInformation(status, fields);
+    if (status !== 100 || fields.has('link')) call.listener.onInformation(status, fields);
+    if (status === 100) this.beginUpload();
+    else if (this.writer === null) this.timer.set(this.pool.settings.firstByteTimeout);
   }
 
   private beginTunnel(call: Call, response: Response, buffer: Buffer, start: number, end: number): void {

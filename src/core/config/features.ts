@@ -19,6 +19,7 @@ import { redirects } from '../handlers/redirect/directives.js';
 import { rewrites } from '../handlers/rewrite/directives.js';
 import { statusPages } from '../handlers/status/directives.js';
 import { ruby } from '../handlers/ruby/directives.js';
+import { hints } from '../hints/directives.js';
 import { http1 } from '../http1/directives.js';
 import { http2 } from '../http2/directives.js';
 import { accessLogs } from '../log/directives.js';
@@ -68,6 +69,9 @@ export const FEATURES: readonly Feature[] = [
   compression,
   throttling,
   timings,
+
+  // Gates and filters that come after all others.
+  hints,
 
   // Loggers.
   accessLogs,

@@ -1,6 +1,7 @@
 // Scopes to a plan.
 import { messageOf } from '../errors.js';
 import { planMime } from '../handlers/file/mime-directives.js';
+import { planHints } from '../hints/directives.js';
 import { planListeners } from '../net/directives.js';
 import { emitRequestErrors, hostScopes, planHost, planPipeline } from '../pipeline/directives.js';
 import { planEngine, planSoftLimit } from '../server/directives.js';
@@ -89,6 +90,7 @@ class PlanBuilder implements Planner {
       at: scope.at,
       steps: [...others('gate'), ...handlers.map((step) => this.steps.push(step) - 1), ...others('filter'), ...others('logger')],
       mime: planMime(scope),
+      hints: planHints(scope),
       emitErrors: scope.get(emitRequestErrors),
     };
   }

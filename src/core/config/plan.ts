@@ -1,4 +1,5 @@
 // A checked configuration as plain data. The master makes it once and sends it to each worker as JSON.
+import type { HintSettings } from '../hints/settings.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { MimeEdit } from '../http/mime.js';
 import type { HostName, PipelineSettings } from '../pipeline/route.js';
@@ -52,6 +53,7 @@ export interface RoutePlan {
   /** Indexes in `Plan.steps`, in running order within each role. */
   steps: number[];
   mime: MimeEdit[];
+  hints: HintSettings;
   emitErrors: boolean;
 }
 

@@ -1,5 +1,5 @@
 // What a protocol engine is given, and what it offers.
-import type { TransportSink } from '../net/transport.js';
+import type { PacingPolicy, TransportSink } from '../net/transport.js';
 import type { ConnectionInfo, Exchange } from './exchange.js';
 
 /** Times are in milliseconds, sizes in bytes. */
@@ -26,6 +26,11 @@ export interface EngineSettings {
     /** For streams to finish after a drain's last GOAWAY; 0 for no limit of its own. */
     shutdownTimeout: number;
     maxStreams: number;
+    /** How many of them may be with the handlers at once. */
+    maxRequests: number;
+    /** How long requests wait on a connection that resets streams wholesale. */
+    dosDelay: number;
+    pacing: PacingPolicy;
     /** The receive window of an upload that is being read, and how many streams may have it at once. */
     inputWindow: number;
     wideStreams: number;

@@ -42,6 +42,13 @@ export interface Script {
   readonly pathInfo: string;
 }
 
+export interface Push {
+  authority: string;
+  target: string;
+  /** The client has it, so the push is only logged, as cancelled. */
+  cached: boolean;
+}
+
 /** The engine's side of an exchange. Only pipeline/ calls it. */
 export interface Responder {
   /** Sends the head that the exchange holds, then `body`, which the engine now owns. */
@@ -50,8 +57,9 @@ export interface Responder {
   inform(status: number, fields: Fields): void;
   /** Sends the 101 head, then `outgoing` as raw bytes. Returns the client's bytes, or null if it cannot. */
   upgrade(exchange: Exchange, outgoing: BodyStream): BodyStream | null;
-  /** Promises a GET of `target` and starts it like any request. False if the client takes no pushes. */
-  push(target: string, headers: Fields): boolean;
+  /** Starts a GET like any request, and sends its response unasked, if the protocol and the client allow. */
+  push(push: Push): void;
+  debugState?(withHpack: boolean): { connFlowIn: number; connFlowOut: number };
   /** Ends the exchange so that the client sees it fail. */
   abort(): void;
   streamInfo(): StreamInfo | null;
@@ -125,6 +133,8 @@ export class Exchange {
   /** The response was cut short, by either side. */
   aborted = false;
   errors: string[] | null = null;
+  /** The links that have been pushed or hinted. */
+  linksSeen: Set<string> | null = null;
   closers: (() => void)[] | null = null;
 
   // Milliseconds since the epoch, with a fraction; 0 for what has not happened.
@@ -175,4 +185,9 @@ export class Exchange {
     if (this.phase === 'closed') closer();
     else (this.closers ??= []).push(closer);
   }
+}
+
+/** The attributes of the response's media type. */
+export function mimeOf({ mime, route, responseHeaders }: Exchange): MimeType {
+  return mime ?? route.mime.forType(responseHeaders.get('content-type') ?? '');
 }

@@ -24,6 +24,8 @@ const H2O_CHOICES: Record<string, string> = {
   pdb: 'application/x-pilot', prc: 'application/x-pilot', ra: 'audio/x-realaudio', rar: 'application/x-rar-compressed', rtf: 'application/rtf',
 };
 
+const MAX_RECENT = 256;
+
 let defaults: Map<string, MimeType> | null = null;
 const tables = new Map<string, MimeTable>();
 
@@ -40,6 +42,8 @@ export class MimeTable {
   /** Null marks a removed extension. */
   private readonly edited = new Map<string, MimeType | null>();
   private readonly declared = new Map<string, MimeType>();
+  /** By Content-Type value. The keys are copies, since a slice would keep a backend's whole head alive. */
+  private readonly recent = new Map<string, MimeType>();
   private fallback = describe('application/octet-stream');
 
   constructor(edits: MimeEdit[]) {
@@ -54,7 +58,13 @@ export class MimeTable {
 
   /** The attributes of a Content-Type value that a handler chose. */
   forType(contentType: string): MimeType {
-    return this.declared.get(essenceOf(contentType)) ?? describe(contentType);
+    let found = this.recent.get(contentType);
+    if (found === undefined) {
+      if (this.recent.size >= MAX_RECENT) this.recent.clear();
+      const own = Buffer.from(contentType, 'latin1').toString('latin1');
+      this.recent.set(own, (found = this.declared.get(essenceOf(own)) ?? describe(own)));
+    }
+    return found;
   }
 
   private apply(edit: MimeEdit): void {

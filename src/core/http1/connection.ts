@@ -336,9 +336,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     return incoming;
   }
 
-  push(): boolean {
-    return false;
-  }
+  push(): void {}
 
   streamInfo(): null {
     return null;

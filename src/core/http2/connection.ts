@@ -1,13 +1,14 @@
 // The server's side of an HTTP/2 connection: which streams exist, and what each frame does to them (RFC 9113 section 5).
 import { codeOf } from '../errors.js';
 import type { Engine, EngineContext, Http2Upgrade } from '../http/engine.js';
-import { Exchange } from '../http/exchange.js';
+import { Exchange, type Push } from '../http/exchange.js';
 import { Fields } from '../http/fields.js';
 import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
 import { linger } from '../net/linger.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
 import { type Transport, hasUnsent } from '../net/transport.js';
 import { now } from '../net/turn.js';
+import { Admission } from './admission.js';
 import { CANCEL, FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
 import { FloodGuard, RESET_COST } from './flood-guard.js';
 import { FrameReader, type FrameSink } from './frame-reader.js';
@@ -16,6 +17,8 @@ import * as frames from './frames.js';
 import { MAX_31_BITS, type Priority, read31, readPriority } from './frames.js';
 import { type FieldBlock, HpackDecoder } from './hpack/decoder.js';
 import { PeerSettings } from './peer-settings.js';
+import { Priorities } from './priority/priorities.js';
+import { Pusher } from './pusher.js';
 import { ReceiveWindow } from './receive-window.js';
 import { interpretRequest, interpretTrailers } from './request.js';
 import { Sender } from './sender.js';
@@ -36,15 +39,18 @@ const SMALL_INCREMENT = 64;
 export class Http2Connection implements Engine, FrameSink, TimerOwner {
   readonly writer: FrameWriter;
   readonly sender: Sender;
+  readonly priorities: Priorities;
+  pusher: Pusher | null = null;
   closing = false;
   /** Uploads that hold the wide window. */
   wideStreams = 0;
   private readonly reader = new FrameReader(this, frames.PREFACE);
-  private readonly decoder = new HpackDecoder();
+  readonly decoder = new HpackDecoder();
   private readonly guard = new FloodGuard();
-  private readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
-  private readonly peer: PeerSettings;
-  private readonly streams = new Map<number, Stream>();
+  readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
+  readonly peer: PeerSettings;
+  readonly streams = new Map<number, Stream>();
+  private readonly admission: Admission;
   private readonly timer = new Timer(this);
   private readonly drainTimer = new Timer(this);
   private resets: Set<number> | null = null;
@@ -52,8 +58,6 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   /** The ids that the client last jumped over lie above this one, and below `skippedTo`. */
   private skippedFrom = 0;
   private skippedTo = 0;
-  private lastPushId = 0;
-  private pushes = 0;
   /** 1 after a drain's warning GOAWAY, 2 once no new stream is taken. */
   private goAways = 0;
   private readPaused = false;
@@ -63,6 +67,8 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   constructor(private readonly transport: Transport, readonly context: EngineContext) {
     this.writer = new FrameWriter(transport);
     this.sender = new Sender(this, transport);
+    this.priorities = new Priorities(this.sender.scheduler, this.streams);
+    this.admission = new Admission(context);
     this.peer = new PeerSettings(this.writer.encoder);
     this.writer.settings([[frames.MAX_CONCURRENT_STREAMS, context.settings.http2.maxStreams], [frames.MAX_HEADER_LIST_SIZE, MAX_HEAD_SIZE]]);
     this.window.size = CONNECTION_WINDOW;
@@ -98,7 +104,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   onDrain(): void {
     if (this.readPaused) this.transport.resume();
     this.readPaused = false;
-    this.sender.pump();
+    this.sender.onDrain();
   }
 
   onEnd(): void {
@@ -155,11 +161,11 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     const { application, settings } = this.context;
     const request = interpretRequest(block);
     if (request === null || priority?.parent === id || (endStream && request.contentLength > 0)) return this.onStreamError(id, PROTOCOL_ERROR);
-    if (this.streams.size - this.pushes >= settings.http2.maxStreams) return this.onStreamError(id, REFUSED_STREAM);
+    if (this.streams.size - (this.pusher?.count ?? 0) >= settings.http2.maxStreams) return this.onStreamError(id, REFUSED_STREAM);
 
     const stream = this.open(id, request.method, request.authority, request.target, request.headers);
     const { exchange } = stream;
-    if (priority !== null) stream.priority = priority;
+    this.priorities.onOpen(stream, priority);
     stream.remoteEnded = endStream;
     if (block.oversized || request.headers.items.length > MAX_FIELDS * 3) return application.refuse(exchange, 431, 'the head is too large');
     if (request.method === 'CONNECT') return application.refuse(exchange, 501, 'CONNECT is not supported');
@@ -171,7 +177,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
       exchange.bodyReadAt = 0;
       if (request.expectsContinue) stream.inform(100, new Fields());
     }
-    application.start(exchange);
+    this.admission.admit(stream, this.guard.suspicious);
   }
 
   private onTrailers(id: number, endStream: boolean, block: FieldBlock): void {
@@ -205,6 +211,8 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     this.guard.spend(type === frames.RST_STREAM ? RESET_COST : 1, type === frames.RST_STREAM ? 'stream resets' : 'control frames');
     if (type === frames.PRIORITY) {
       this.onPriority(id, readPriority(buffer, start));
+    } else if (type === frames.PRIORITY_UPDATE) {
+      this.priorities.onUpdate(this.lastClientId, buffer, start, end);
     } else if (type === frames.RST_STREAM) {
       const stream = this.find(id);
       if (stream !== undefined) this.closeStream(stream, true);
@@ -223,17 +231,18 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
       if (this.streams.has(id)) return this.onStreamError(id, PROTOCOL_ERROR);
       throw new Http2Error(PROTOCOL_ERROR, 'a stream that depends on itself');
     }
-    const stream = this.streams.get(id);
-    if (stream !== undefined) stream.priority = priority;
+    this.priorities.onPriority(id, this.streams.get(id), priority);
   }
 
   private onSettings(buffer: Buffer, start: number, end: number): void {
     const change = this.peer.apply(buffer, start, end);
     this.writer.frame(frames.SETTINGS, frames.ACK, 0, Buffer.alloc(0));
+    this.priorities.extensible ||= this.peer.noTree;
     if (change === 0) return;
     for (const stream of this.streams.values()) {
       stream.sendWindow += change;
       if (stream.sendWindow > MAX_31_BITS) throw new Http2Error(FLOW_CONTROL_ERROR, 'a window that overflows');
+      this.sender.scheduler.deactivate(stream);
       this.sender.list(stream);
     }
   }
@@ -258,28 +267,20 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   /** Undefined for a closed or ignored stream; throws for an idle one. */
   private find(id: number): Stream | undefined {
-    const idle = id % 2 === 0 ? id > this.lastPushId : id > this.lastClientId && this.goAways < 2;
+    const idle = id % 2 === 0 ? id > (this.pusher?.lastId ?? 0) : id > this.lastClientId && this.goAways < 2;
     if (idle) throw new Http2Error(PROTOCOL_ERROR, 'a frame on an idle stream');
     return this.streams.get(id);
   }
 
-  private open(id: number, method: string, authority: string, target: string, headers: Fields): Stream {
+  open(id: number, method: string, authority: string, target: string, headers: Fields): Stream {
     const stream = new Stream(this, id, this.peer.initialWindow);
     stream.exchange = new Exchange(this.context, stream, 'HTTP/2', method, authority, target, headers, now());
     this.streams.set(id, stream);
     return stream;
   }
 
-  push(parent: Stream, target: string, headers: Fields): boolean {
-    const { peer, context } = this;
-    if (!peer.enablePush || parent.pushed || parent.closed || this.goAways > 0) return false;
-    if (this.pushes >= Math.min(peer.maxStreams, context.settings.http2.maxStreams) || this.lastPushId + 2 > MAX_31_BITS) return false;
-    const authority = parent.exchange.clientAuthority;
-    const id = (this.lastPushId += 2);
-    this.pushes++;
-    this.writer.fieldBlock(parent.id, 0, [':method', 'GET', ':scheme', context.scheme, ':authority', authority, ':path', target], headers, id);
-    context.application.start(this.open(id, 'GET', authority, target, headers).exchange);
-    return true;
+  push(parent: Stream, push: Push): void {
+    if (this.peer.enablePush && !parent.pushed && !parent.closed && this.goAways === 0) (this.pusher ??= new Pusher(this)).push(parent, push);
   }
 
   /** A client that is still sending is told to stop, which leaves the response whole (RFC 9113 section 8.1). */
@@ -299,7 +300,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   resetStream(stream: Stream, code: number): void {
     if (stream.closed) return;
-    this.sendReset(stream.id, code);
+    if (stream.announced) this.sendReset(stream.id, code);
     this.closeStream(stream, true);
   }
 
@@ -314,7 +315,9 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     const { upload, exchange } = stream;
     stream.closed = true;
     this.streams.delete(stream.id);
-    if (stream.pushed) this.pushes--;
+    if (stream.pushed && this.pusher !== null) this.pusher.count--;
+    this.priorities.onClose(stream);
+    this.admission.onClose(stream);
     upload?.dispose();
     stream.release();
     exchange.aborted = aborted;

@@ -13,6 +13,11 @@ export class FloodGuard {
   private allowance = ALLOWANCE;
   private restoredAt = monotonic();
 
+  /** Half of the allowance is gone. */
+  get suspicious(): boolean {
+    return this.allowance < ALLOWANCE / 2;
+  }
+
   spend(cost: number, what: string): void {
     const time = monotonic();
     this.allowance = Math.min(ALLOWANCE, this.allowance + Math.floor(((time - this.restoredAt) * PER_SECOND) / 1000)) - cost;

@@ -126,6 +126,7 @@ function checkControlFrame(type: number, flags: number, id: number, length: numb
     case frames.PING: return check('PING', id === 0, length === 8);
     case frames.GOAWAY: return check('GOAWAY', id === 0, length >= 8);
     case frames.WINDOW_UPDATE: return check('WINDOW_UPDATE', true, length === 4);
+    case frames.PRIORITY_UPDATE: return check('PRIORITY_UPDATE', id === 0, length >= 4);
     case frames.PUSH_PROMISE: return refuse('an unexpected PUSH_PROMISE');
     case frames.CONTINUATION: return refuse('a CONTINUATION with nothing to continue');
   }

@@ -10,6 +10,8 @@ export const PING = 0x6;
 export const GOAWAY = 0x7;
 export const WINDOW_UPDATE = 0x8;
 export const CONTINUATION = 0x9;
+/** RFC 9218. */
+export const PRIORITY_UPDATE = 0x10;
 
 export const END_STREAM = 0x1;
 export const ACK = 0x1;
@@ -23,6 +25,7 @@ export const MAX_CONCURRENT_STREAMS = 0x3;
 export const INITIAL_WINDOW_SIZE = 0x4;
 export const MAX_FRAME_SIZE = 0x5;
 export const MAX_HEADER_LIST_SIZE = 0x6;
+export const NO_RFC7540_PRIORITIES = 0x9;
 
 export const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
 export const FRAME_HEADER_SIZE = 9;

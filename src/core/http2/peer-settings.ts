@@ -1,10 +1,14 @@
 import { FLOW_CONTROL_ERROR, Http2Error, PROTOCOL_ERROR } from './errors.js';
 import * as frames from './frames.js';
 import type { HpackEncoder } from './hpack/encoder.js';
+import { DEFAULT_TABLE_SIZE } from './hpack/static-table.js';
 
 /** What the other side has announced (RFC 9113 section 6.5.2). */
 export class PeerSettings {
   enablePush = true;
+  noTree = false;
+  tableSize: number = DEFAULT_TABLE_SIZE;
+  maxFrameSize: number = frames.FRAME_SIZE;
   maxStreams: number = frames.MAX_31_BITS;
   initialWindow: number = frames.DEFAULT_WINDOW;
 
@@ -19,6 +23,7 @@ export class PeerSettings {
 
   private set(id: number, value: number): void {
     if (id === frames.HEADER_TABLE_SIZE) {
+      this.tableSize = value;
       this.encoder.setLimit(value);
     } else if (id === frames.ENABLE_PUSH) {
       if (value > 1) throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_ENABLE_PUSH');
@@ -28,8 +33,12 @@ export class PeerSettings {
     } else if (id === frames.INITIAL_WINDOW_SIZE) {
       if (value > frames.MAX_31_BITS) throw new Http2Error(FLOW_CONTROL_ERROR, 'an invalid SETTINGS_INITIAL_WINDOW_SIZE');
       this.initialWindow = value;
-    } else if (id === frames.MAX_FRAME_SIZE && (value < frames.FRAME_SIZE || value > 0xffffff)) {
-      throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_MAX_FRAME_SIZE');
+    } else if (id === frames.MAX_FRAME_SIZE) {
+      if (value < frames.FRAME_SIZE || value > 0xffffff) throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_MAX_FRAME_SIZE');
+      this.maxFrameSize = value;
+    } else if (id === frames.NO_RFC7540_PRIORITIES) {
+      if (value > 1) throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_NO_RFC7540_PRIORITIES');
+      this.noTree = value === 1;
     }
   }
 }

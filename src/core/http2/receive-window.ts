@@ -1,6 +1,6 @@
 /** What the peer may still send (RFC 9113 section 5.2). Credit goes back when data has been consumed, not when it arrives. */
 export class ReceiveWindow {
-  private available: number;
+  available: number;
 
   constructor(public size: number) {
     this.available = size;

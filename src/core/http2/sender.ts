@@ -9,23 +9,30 @@ import { type Deferred, defer } from '../net/turn.js';
 import type { Http2Connection } from './connection.js';
 import { encodedSizeBound } from './frame-writer.js';
 import { DATA, DEFAULT_WINDOW, END_STREAM, FRAME_HEADER_SIZE, FRAME_SIZE, HEADERS, writeFrameHeader } from './frames.js';
-import { Scheduler } from './scheduler.js';
+import { Scheduler } from './priority/scheduler.js';
 import type { Stream } from './stream.js';
 
 /** What one connection may send before others get a turn. */
 const TURN_BUDGET = 1024 * 1024;
 /** Room for :status, Date, Content-Length and Server's name. */
 const OWN_FIELDS = 160;
+/** So little that it is not worth asking the socket first. An older answer is trusted no further than this. */
+const UNPACED = 32 * 1024;
+const SMALLEST_FRAME = 1024;
 const NOTHING = Buffer.alloc(0);
 
 export class Sender implements Deferred {
   window = DEFAULT_WINDOW;
   /** Grows with every DATA frame, so that a stall can be seen. */
   framesSent = 0;
-  private readonly scheduler = new Scheduler<Stream>();
+  readonly scheduler = new Scheduler<Stream>();
   private readonly listed: Stream[] = [];
   /** A pump is running, or is sure to. */
   private due = false;
+  /** What may be sent before the socket is asked again how much it can take. */
+  private credit = UNPACED;
+  /** The socket has been given enough, until it drains. */
+  private resting = false;
 
   constructor(private readonly connection: Http2Connection, private readonly transport: Transport) {}
 
@@ -59,13 +66,28 @@ export class Sender implements Deferred {
     try {
       for (let budget = TURN_BUDGET; ; ) {
         if (this.listed.length > 0) this.visitListed();
-        if (scheduler.idle || this.window <= 0 || transport.buffered > 0) break;
-        if (budget <= 0) return transport.awaitDrain();
-        budget -= this.sendData(scheduler.next() as Stream);
+        if (scheduler.idle || this.window <= 0 || this.resting || transport.buffered > 0) break;
+        if (this.credit <= 0 && budget > 0) this.credit = this.askSocket();
+        this.resting = this.credit <= 0 || budget <= 0;
+        if (this.resting) return transport.awaitDrain();
+        const sent = this.sendData(scheduler.next());
+        this.credit -= sent;
+        budget -= sent;
       }
     } finally {
       this.due = false;
+      this.credit = Math.min(this.credit, UNPACED);
     }
+  }
+
+  onDrain(): void {
+    this.resting = false;
+    this.pump();
+  }
+
+  private askSocket(): number {
+    const pace = this.transport.pace?.(this.connection.context.settings.http2.pacing);
+    return pace ? Math.min(TURN_BUDGET, pace.room - outbox.heldFor(this.transport)) : TURN_BUDGET;
   }
 
   private visitListed(): void {
@@ -81,9 +103,10 @@ export class Sender implements Deferred {
   }
 
   private advance(stream: Stream): void {
-    if (stream.pending > 0) {
-      if (stream.sendWindow > 0) this.scheduler.activate(stream);
-    } else if (stream.failure !== null) {
+    if (stream.pending > 0 && stream.sendWindow > 0) return this.scheduler.activate(stream);
+    this.scheduler.deactivate(stream);
+    if (stream.pending > 0) return;
+    if (stream.failure !== null) {
       this.connection.context.application.fail(stream.exchange, stream.failure);
     } else if (stream.complete) {
       if (stream.trailers === null) this.connection.writer.frame(DATA, END_STREAM, stream.id, NOTHING);
@@ -126,8 +149,7 @@ export class Sender implements Deferred {
 
   /** Returns the bytes sent. */
   private sendData(stream: Stream): number {
-    const size = Math.min(stream.pending, stream.sendWindow, this.window, FRAME_SIZE);
-    if (size <= 0) return 0;
+    const size = Math.min(stream.pending, stream.sendWindow, this.window, FRAME_SIZE, Math.max(this.credit, SMALLEST_FRAME));
     const last = endsAfter(stream, size);
     const at = outbox.reserve(this.transport, FRAME_HEADER_SIZE + size);
     try {

@@ -1,19 +1,21 @@
 // One stream's state, and the response that waits on it to be framed.
 import { type BodySink, BodyStream } from '../http/body-stream.js';
-import { type Body, type FileBody, isBuffer } from '../http/body.js';
-import type { Exchange, Responder, StreamInfo } from '../http/exchange.js';
+import { type Body, type FileBody, discardBody, isBuffer } from '../http/body.js';
+import type { Exchange, Push, Responder, StreamInfo } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
 import type { Http2Connection } from './connection.js';
+import { type DebugState, describeConnection } from './debug-state.js';
 import { INTERNAL_ERROR } from './errors.js';
 import { DEFAULT_PRIORITY, type Priority } from './frames.js';
-import type { Schedulable } from './scheduler.js';
+import { DEFAULT_LEVEL, type Schedulable } from './priority/scheduler.js';
+import type { TreeNode } from './priority/tree.js';
 import type { Upload } from './upload.js';
 
 /** A streamed body may run this far ahead of the frames, in bytes and in chunks. */
 const MAX_PENDING = 64 * 1024;
 const MAX_CHUNKS = 32;
 
-export class Stream implements Responder, BodySink, StreamInfo, Schedulable {
+export class Stream implements Responder, BodySink, StreamInfo, Schedulable<Stream> {
   /** Set as soon as the stream is made. */
   exchange!: Exchange;
   priority: Priority = DEFAULT_PRIORITY;
@@ -23,7 +25,15 @@ export class Stream implements Responder, BodySink, StreamInfo, Schedulable {
   remoteEnded = true;
   closed = false;
   scheduled = false;
-  nextScheduled: this | null = null;
+  level: number = DEFAULT_LEVEL;
+  incremental = true;
+  node: TreeNode<Stream> | null = null;
+  before: Stream | null = null;
+  after: Stream | null = null;
+  /** It counts against the limit on running requests. */
+  admitted = false;
+  /** False for a push that the client has not been promised. */
+  announced = true;
   /** It is on the sender's list of streams with a head or an ending to send. */
   listed = false;
   headSent = false;
@@ -50,7 +60,10 @@ export class Stream implements Responder, BodySink, StreamInfo, Schedulable {
   }
 
   send(_exchange: Exchange, body: Body | null): void {
-    this.connection.sender.list(this);
+    const { connection } = this;
+    if (this.pushed && connection.pusher?.accept(this) === false) return discardBody(body);
+    if (body !== null) connection.priorities.onResponse(this);
+    connection.sender.list(this);
     if (body instanceof BodyStream) {
       this.source = body;
       return body.read(this);
@@ -70,8 +83,12 @@ export class Stream implements Responder, BodySink, StreamInfo, Schedulable {
     return null;
   }
 
-  push(target: string, headers: Fields): boolean {
-    return this.connection.push(this, target, headers);
+  push(push: Push): void {
+    this.connection.push(this, push);
+  }
+
+  debugState(withHpack: boolean): DebugState {
+    return describeConnection(this.connection, withHpack);
   }
 
   streamInfo(): StreamInfo {

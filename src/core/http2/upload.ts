@@ -13,9 +13,9 @@ import type { Stream } from './stream.js';
 
 export class Upload implements BodySource, TimerOwner {
   readonly body: BodyStream = new BodyStream(this);
-  private readonly window = new ReceiveWindow(DEFAULT_WINDOW);
+  readonly window = new ReceiveWindow(DEFAULT_WINDOW);
+  received = 0;
   private readonly timer = new Timer(this);
-  private received = 0;
   private wide = false;
   private ended = false;
 

@@ -3,8 +3,9 @@
 import { copyBytes } from '../http/octets.js';
 import { systemError } from './ffi.js';
 import { EAGAIN, EINTR, SOL_SOCKET, SO_LINGER, localEndpoint, socketError } from './linux.js';
+import { Pacer } from './pacing.js';
 import { FAILED, HUNG_UP, type Pollable, type Poller, READABLE, UNWATCHED, WRITABLE } from './poller.js';
-import { type Endpoint, IDLE_SINK, NO_ENDPOINT, type Transport, type TransportSink } from './transport.js';
+import { type Endpoint, IDLE_SINK, NO_ENDPOINT, type Pace, type PacingPolicy, type Transport, type TransportSink } from './transport.js';
 import { type Deferred, defer } from './turn.js';
 
 const MSG_NOSIGNAL = 0x4000;
@@ -33,6 +34,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
   /** Set by a failed write. Reading goes on, since the peer's last words may say why. */
   private error: Error | null = null;
   private localEndpoint: Endpoint | null = null;
+  private pacer: Pacer | null = null;
 
   /** With `connected`, the socket is still connecting. `fd` is -1 once closed. */
   constructor(private readonly poller: Poller, public fd: number, private readonly peer: Endpoint, private connected: (() => void) | null) {
@@ -58,6 +60,11 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     const errno = this.poller.system.errno();
     if (errno !== EAGAIN && errno !== EINTR) this.shut(systemError(errno, 'sendfile'));
     return 0;
+  }
+
+  pace(policy: PacingPolicy): Pace | null {
+    const pacer = (this.pacer ??= new Pacer());
+    return pacer.measure(this.poller.system, this.fd, policy) ? pacer : null;
   }
 
   awaitDrain(): void {

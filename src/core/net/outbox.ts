@@ -24,6 +24,10 @@ class Outbox implements Deferred {
     return this.length;
   }
 
+  heldFor(transport: Transport): number {
+    return this.owner === transport ? this.length : 0;
+  }
+
   writeOctets(transport: Transport, octets: string): void {
     if (octets.length > OUTBOX_SIZE) return this.write(transport, Buffer.from(octets, 'latin1'));
     this.length = writeOctets(this.buffer, this.reserve(transport, octets.length), octets);

@@ -23,6 +23,21 @@ export interface TlsInfo {
   readonly serverName: string;
 }
 
+/** The `http2-latency-optimization-*` directives. Times are in milliseconds. */
+export interface PacingPolicy {
+  minRtt: number;
+  maxCwnd: number;
+  /** As a share of the round trip. */
+  maxAdditionalDelay: number;
+}
+
+export interface Pace {
+  /** Bytes that would leave soon. At 0 or below, wait with `awaitDrain`. */
+  readonly room: number;
+  /** The link is slow enough for each packet to count. */
+  readonly fine: boolean;
+}
+
 /** A transport never calls its sink from inside a call made to it. */
 export interface TransportSink {
   /** `buffer` is lent for this call only. */
@@ -45,6 +60,8 @@ export interface Transport {
   write(data: Buffer, length: number, more?: boolean): void;
   /** Returns the bytes sent, 0 if the socket is full, and -1 if the file has no more. Only with nothing buffered. */
   sendFile?(fd: number, offset: number, length: number): number;
+  /** Null where the system cannot say. From the first call, `onDrain` waits until the kernel has little left unsent. */
+  pace?(policy: PacingPolicy): Pace | null;
   /** Asks for `onDrain` on a later turn, once the socket has room. */
   awaitDrain(): void;
   /** What has been read already may still be delivered. */

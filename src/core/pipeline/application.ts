@@ -33,6 +33,8 @@ export class Pipeline implements Application {
     const { closers, route } = exchange;
     exchange.phase = 'closed';
     exchange.closedAt = now();
+    // An HTTP/2 stream can be reset while it waits to start.
+    if (exchange.router !== this.router) return;
     for (let i = 0; closers !== null && i < closers.length; i++) {
       try {
         closers[i]();

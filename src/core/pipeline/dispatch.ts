@@ -1,5 +1,6 @@
 // Takes a request through its route's handlers.
 import { stackOf } from '../errors.js';
+import { announceEarly } from '../hints/announce.js';
 import type { Exchange, Scheme } from '../http/exchange.js';
 import { logError } from './log-error.js';
 import { abort, respondError } from './respond.js';
@@ -20,7 +21,11 @@ export function runHandlers(exchange: Exchange): void {
   if (exchange.phase !== 'open') return;
   const { handlers } = exchange.route;
   try {
-    while (exchange.nextHandler < handlers.length) if (handlers[exchange.nextHandler++](exchange)) return;
+    while (exchange.nextHandler < handlers.length) {
+      // A handler that passed the request on may have named what the page will need.
+      if (exchange.responseHeaders.items.length > 0) announceEarly(exchange, exchange.responseHeaders);
+      if (handlers[exchange.nextHandler++](exchange)) return;
+    }
   } catch (error) {
     return failHandler(exchange, error);
   }

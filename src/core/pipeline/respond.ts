@@ -1,6 +1,7 @@
 // Takes a response through its route's filters to the engine. Each verb does nothing once the exchange has
 // been answered or closed, so a handler that finishes late need not check.
 import { stackOf } from '../errors.js';
+import { announceFinal, sendInformational } from '../hints/announce.js';
 import { BodyStream } from '../http/body-stream.js';
 import { type Body, discardBody } from '../http/body.js';
 import { escapeHtml } from '../http/escape.js';
@@ -25,6 +26,8 @@ export function respond(exchange: Exchange, body: Body | null): void {
     exchange.reason = '';
     exchange.onOverride?.();
   }
+  // Pushes start ahead of the filters, so that the CASPER cookie can tell of them.
+  if (exchange.responseHeaders.has('link')) announceFinal(exchange);
   let current = measure(exchange, body);
   try {
     for (let i = 0; i < filters.length; i++) {
@@ -37,6 +40,7 @@ export function respond(exchange: Exchange, body: Body | null): void {
     logError(exchange, 'filter', stackOf(error));
     return refuse(exchange, 500, errorMessageFor(500));
   }
+  if (filters.length > 0 && exchange.responseHeaders.has('link')) announceFinal(exchange);
   exchange.phase = 'answered';
   const { incoming } = exchange;
   if (incoming === null || incoming.claimed || incoming.ended) transmit(exchange, current);
@@ -62,7 +66,7 @@ export function respondRedirect(exchange: Exchange, status: number, location: st
 export function inform(exchange: Exchange, status: number, fields: Fields): void {
   if (exchange.phase !== 'open') return;
   for (const filter of exchange.route.filters) filter.early?.(fields);
-  exchange.responder.inform(status, fields);
+  sendInformational(exchange, status, fields);
 }
 
 /** Answers 101 with the headers that are set, then sends `outgoing`. Returns the client's bytes, or null if it cannot switch. */

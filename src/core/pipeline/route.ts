@@ -1,5 +1,6 @@
 // The three roles, and the chain of them that serves one path of one host. Chains are assembled at load,
 // so a feature that a path does not use costs it nothing.
+import type { HintSettings } from '../hints/settings.js';
 import type { Body } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
@@ -51,6 +52,7 @@ export interface Route {
   readonly loggers: readonly Logger[];
   readonly keepsOriginalHeaders: boolean;
   readonly mime: MimeTable;
+  readonly hints: HintSettings;
   readonly settings: PipelineSettings;
   /** Writes to the error log; null if `error-log.emit-request-errors` is OFF. */
   readonly reportError: ((line: string) => void) | null;

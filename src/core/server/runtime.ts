@@ -84,6 +84,7 @@ export class Runtime {
       loggers,
       keepsOriginalHeaders: loggers.some((logger) => logger.wantsOriginalHeaders),
       mime: mimeTable(plan.mime),
+      hints: plan.hints,
       settings: this.plan.pipeline,
       reportError: plan.emitErrors ? this.log : null,
     };

@@ -1,11 +1,14 @@
 // TLS over any Transport, by calling OpenSSL. Every connection shares one pair of memory BIOs, so an idle one
 // holds no buffers. The rule that makes this safe: both BIOs are empty whenever control leaves this file.
-import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
+import type { Endpoint, Pace, PacingPolicy, TlsInfo, Transport, TransportSink } from '../net/transport.js';
 import { type OpenSsl, takeError } from './openssl.js';
 
 const RECORD = 16 * 1024;
 const READ_SLICE = 128 * 1024;
 const WRITE_SLICE = 256 * 1024;
+/** A record is of no use until all of it has come, so while the congestion window is small each fits in one packet. */
+const SMALL_RECORD = 1360;
+const SMALL_RECORDS_FOR = 32 * 1024;
 const [BIO_RESET, BIO_PENDING] = [1, 10];
 const WANTS_INPUT = 3;
 const ERROR_CLOSE_NOTIFY = 6;
@@ -34,6 +37,9 @@ export class OpenSslTransport implements Transport, TransportSink {
   private session: number;
   private info: TlsInfo | null = null;
   private error: Error | null = null;
+  /** Counted up to SMALL_RECORDS_FOR. */
+  private sent = 0;
+  private pacedFinely = false;
   private readEnded = false;
   private writeEnded = false;
 
@@ -59,11 +65,20 @@ export class OpenSslTransport implements Transport, TransportSink {
   }
 
   write(data: Buffer, length: number): void {
-    for (let at = 0; at < length && !this.writeEnded; at += WRITE_SLICE) {
-      const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(WRITE_SLICE, length - at));
-      this.sendSealed();
+    for (let at = 0; at < length && !this.writeEnded; ) {
+      const small = this.pacedFinely || this.sent < SMALL_RECORDS_FOR;
+      const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(small ? SMALL_RECORD : WRITE_SLICE, length - at));
+      at += written;
+      if (this.sent < SMALL_RECORDS_FOR) this.sent += written;
+      if (!small || written <= 0 || at === length) this.sendSealed();
       if (written <= 0) this.fail();
     }
+  }
+
+  pace(policy: PacingPolicy): Pace | null {
+    const pace = this.inner.pace?.(policy) ?? null;
+    this.pacedFinely = pace?.fine === true;
+    return pace;
   }
 
   awaitDrain(): void {

@@ -32,7 +32,7 @@ const block: FieldBlock = { items: [], length: 0, malformed: false, oversized: f
 
 export class HpackDecoder {
   /** Oldest first. */
-  private readonly table: Entry[] = [];
+  readonly table: Entry[] = [];
   private size = 0;
   private capacity: number;
   private at = 0;

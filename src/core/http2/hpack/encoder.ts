@@ -21,7 +21,7 @@ const SHORT = 32;
 
 export class HpackEncoder {
   /** Oldest first. */
-  private readonly table: Entry[] = [];
+  readonly table: Entry[] = [];
   private readonly byValue = new Map<string, Entry>();
   private inserted = 0;
   private size = 0;

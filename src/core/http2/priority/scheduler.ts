@@ -1,0 +1,87 @@
+// Chooses the stream whose DATA frame goes next. It is asked once for each frame.
+// Streams stand on levels: one ahead of all others, then RFC 9218's eight urgencies. The dependency tree, which
+// exists only for a client that builds one, comes after the default urgency.
+import { type Linked, insert, remove } from './ring.js';
+import type { DependencyTree, TreeNode } from './tree.js';
+
+export const FIRST_LEVEL = 0;
+export const DEFAULT_LEVEL = levelOf(3);
+export const LAST_LEVEL = levelOf(7);
+export const IN_TREE = -1;
+
+export function levelOf(urgency: number): number {
+  return urgency + 1;
+}
+
+export interface Schedulable<S> extends Linked<S> {
+  readonly id: number;
+  level: number;
+  /** It shares its level in turns. Otherwise streams go one at a time, by id. */
+  incremental: boolean;
+  node: TreeNode<S> | null;
+  /** It has data and window. */
+  scheduled: boolean;
+}
+
+export class Scheduler<S extends Schedulable<S>> {
+  tree: DependencyTree<S> | null = null;
+  /** Two rings for each level: the streams that go one at a time, and those that take turns. */
+  private readonly rings = new Array<S | null>(2 * (LAST_LEVEL + 1)).fill(null);
+  private occupied = 0;
+  private alternate = false;
+
+  get idle(): boolean {
+    return this.occupied === 0 && this.tree?.hasReady !== true;
+  }
+
+  activate(stream: S): void {
+    if (stream.scheduled) return;
+    stream.scheduled = true;
+    if (stream.level === IN_TREE) return this.tree?.setReady(stream.node as TreeNode<S>, stream);
+    const index = ringOf(stream);
+    const first = this.rings[index];
+    this.rings[index] = insert(first, stream, stream.incremental || first === null ? null : firstAfter(first, stream.id));
+    this.occupied |= 1 << index;
+  }
+
+  deactivate(stream: S): void {
+    if (!stream.scheduled) return;
+    stream.scheduled = false;
+    if (stream.level === IN_TREE) return this.tree?.setReady(stream.node as TreeNode<S>, null);
+    const index = ringOf(stream);
+    this.rings[index] = remove(this.rings[index] as S, stream);
+    if (this.rings[index] === null) this.occupied &= ~(1 << index);
+  }
+
+  place(stream: S, level: number, incremental: boolean): void {
+    const { scheduled } = stream;
+    this.deactivate(stream);
+    stream.level = level;
+    stream.incremental = incremental;
+    if (scheduled) this.activate(stream);
+  }
+
+  /** Only while it is not idle. The stream stays scheduled. */
+  next(): S {
+    const { occupied } = this;
+    let index = 31 - Math.clz32(occupied & -occupied);
+    if (this.tree?.hasReady && (occupied === 0 || index >> 1 > DEFAULT_LEVEL)) return this.tree.pick() as S;
+    // Where a level has both kinds, neither may starve the other (RFC 9218 section 10).
+    if (index % 2 === 0 && this.rings[index + 1] !== null && (this.alternate = !this.alternate)) index++;
+    const stream = this.rings[index] as S;
+    if (stream.incremental) this.rings[index] = stream.after;
+    return stream;
+  }
+}
+
+function ringOf<S>({ level, incremental }: Schedulable<S>): number {
+  return level * 2 + (incremental ? 1 : 0);
+}
+
+/** Streams mostly become ready in the order of their ids, so this looks from the end. */
+function firstAfter<S extends Schedulable<S>>(first: S, id: number): S | null {
+  if (id < first.id) return first;
+  let position: S | null = null;
+  for (let other = first.before as S; other.id > id; other = other.before as S) position = other;
+  return position;
+}
