@@ -30,7 +30,8 @@ const rewrite = directive({
 export const rewrites: Feature = {
   title: 'Rewrites',
   directives: [rewrite],
-  steps: (scope, planner) => scope.inherited(rewrite).map((entry) => {
+  // A custom handler's route is entered from its path's, where the rules have had their turn.
+  steps: (scope, planner) => (scope.level === 'extension' ? [] : scope.inherited(rewrite)).map((entry) => {
     const forward = planFollower(entry.value.filter((each) => each.status === 0).map((each) => each.origin), scope, planner);
     const note = `if the path matches ${entry.value.map((each) => each.source).join(' or ')}`;
     const options = { rules: entry.value, forward };
