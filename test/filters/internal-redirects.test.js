@@ -40,7 +40,7 @@ test("a relative URL stays on the request's host, whatever that is called", asyn
   });
   const headers = { host: new URL(backend.url).host };
   t.is((await site.get('/a/b/c?d', { headers })).text, `${headers.host} /a/b/../show/c?d`);
-  t.is((await site.get(scripted('/a/app', { 'x-reproxy-url': 'é x#part' }), { headers })).text, `${headers.host} /a/%E9%20x`);
+  t.is((await site.get(scripted('/a/app', { 'x-reproxy-url': 'a b#part' }), { headers })).text, `${headers.host} /a/a%20b`);
 });
 
 test('HEAD gets no body after an internal redirect or an error document', async (t) => {

@@ -1,5 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
+import { startApplication } from '../support/fastcgi.js';
 import { tempDir } from '../support/files.js';
 import { handledBy } from '../support/handler.js';
 import { startScriptedBackend } from '../support/scripted-backend.js';
@@ -7,6 +8,7 @@ import { startSite } from '../support/site.js';
 
 const show = handledBy(async (request) => ({ body: `${request.method} ${request.target} ${await request.text()}`.trim() }));
 const backend = await startScriptedBackend();
+const application = await startApplication(null, ({ variables, reply }) => reply(`Content-Type: text/plain\r\n\r\nGET ${variables.SCRIPT_NAME}?${variables.QUERY_STRING}`));
 const root = tempDir({ 'real.txt': 'real', 'run.app': '' });
 const site = await startSite(null, {
   hosts: {
@@ -33,14 +35,14 @@ const site = await startSite(null, {
         },
         '/app': {
           'file.dir': root,
-          'file.custom-handler': { extension: '.app', ...show },
+          'file.custom-handler': { 'extension': '.app', 'fastcgi.connect': application.connect },
           'rewrite': { match: '^/app/(.*)$', to: '/app/run.app?page=$1' },
         },
       },
     },
   },
 });
-test.after.always(() => site.close());
+test.after.always(() => Promise.all([site.close(), application.close()]));
 
 const serves = test.macro({ title: (_, path, seen) => `${path} is served as ${seen}`, exec: async (t, path, seen) => t.is((await site.get(path)).text, `GET ${seen}`) });
 test(serves, '/post/12', '/show?id=12');
@@ -56,7 +58,7 @@ test(serves, '/caf%C3%A9/%E3%81%82', '/show/%C3%A9/%E3%81%82');
 test(serves, '/everywhere/x', '/show/x');
 test(serves, '/ping', '/ping');
 test(serves, '/app/some/page', '/app/run.app?page=some/page');
-test(serves, '/app/run.app', '/app/run.app');
+test(serves, '/app/run.app?own', '/app/run.app?own');
 test(serves, `/${'a'.repeat(60)}b`, `/${'a'.repeat(60)}b`);
 
 test('a rule after file.dir takes only what is missing', async (t) => t.is((await site.get('/app/real.txt')).text, 'real'));

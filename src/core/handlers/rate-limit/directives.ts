@@ -1,7 +1,7 @@
 import { directive } from '../../config/directive.js';
 import { type Feature, part, step } from '../../config/feature.js';
 import type { Entry, Scope } from '../../config/scope.js';
-import { byKind, convert, flag, integer, record, refine, scalar } from '../../config/shapes.js';
+import { byKind, convert, flag, integer, record, scalar } from '../../config/shapes.js';
 import type limitRate from './limit-rate.js';
 import type relayCounts from './service.js';
 
@@ -20,7 +20,7 @@ const rateLimit = directive({
   shape: byKind({
     mapping: convert(record({ rate }, { burst: integer(1, 1e9) }), (given): false | { written: string; interval: number; burst: number } =>
       ({ written: given.rate.written, interval: given.rate.period / given.rate.count, burst: given.burst ?? given.rate.count })),
-    scalar: refine({ ...flag, expects: 'a mapping such as {rate: 10/s, burst: 20}, or OFF' }, 'OFF', (on) => (on ? undefined : false)),
+    scalar: scalar('a mapping such as {rate: 10/s, burst: 20}, or OFF', flag.schema, (value) => (/^(off|no|false)$/i.test(value) ? false : undefined)),
   }),
   origin: 'h2o-ts',
   help: 'Lets each client address make {burst} requests at once, and then {rate}, such as 10/s or 30/m; the rest get 429 with Retry-After. '
