@@ -17,7 +17,7 @@ const echo = await startBackend(null, async (incoming, response) => {
 });
 const ANSWERS = {
   '/silent': '',
-  '/junk': 'junk\r\n\r\n',
+  '/junk': 'this is no status line\r\n\r\n',
   '/two-lengths': 'HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 2\r\nContent-Length: 1\r\n\r\nok',
   '/both': 'HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 2\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',
   '/going-away': 'HTTP/1.1 599 Going Away\r\nConnection: close\r\nContent-Length: 0\r\n\r\n',
@@ -90,7 +90,7 @@ compareWithH2o('backends that fail', {
   },
 }, [
   { path: '/dead', differs: OWN_TEXT },
-  { path: '/junk', differs: { ...OWN_TEXT, in: ['body'] } },
+  { path: '/junk', differs: OWN_TEXT },
   { path: '/slow/silent', differs: [OWN_TEXT, { in: ['status'], because: 'A backend that times out gives 504' }] },
   { path: '/two-lengths', differs: OWN_TEXT },
   { path: '/both', differs: { in: ['status', 'body', 'content-length', 'content-type'], because: 'both a length and chunks gives 502' } },
