@@ -1,5 +1,6 @@
 // Text from the wire is held as "octet strings": one character per byte, as latin1 decodes it.
 // Nothing is lost or replaced that way. Convert at the edges, where real text comes in or goes out.
+import { allocateChunk } from './garbage.js';
 
 /** Node's unchecked codecs. They skip the argument handling that doubles the cost of a short string. */
 interface Latin1Codec {
@@ -63,7 +64,7 @@ export function fromOctets(octets: string): string {
 
 /** A copy of part of a lent buffer, safe to keep. */
 export function copyBytes(buffer: Buffer, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start);
+  const copy = allocateChunk(end - start);
   buffer.copy(copy, 0, start, end);
   return copy;
 }

@@ -4,6 +4,7 @@ import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import type { BodyStream } from './body-stream.js';
 import { generateStream } from './body.js';
+import { allocateChunk } from './garbage.js';
 
 export interface SpoolOptions {
   directory: string;
@@ -39,7 +40,7 @@ export class Spool {
     const size = Math.min(BLOCK - offset, this.length - position);
     if (size <= 0) return Buffer.alloc(0);
     if (this.fd === -1) return this.blocks[(position - offset) / BLOCK].subarray(offset, offset + size);
-    const piece = Buffer.allocUnsafe(size);
+    const piece = allocateChunk(size);
     if (readSync(this.fd, piece, 0, size, position) !== size) throw new Error('the temporary file is shorter than what was written to it');
     return piece;
   }

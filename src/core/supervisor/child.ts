@@ -9,7 +9,7 @@ export const FIRST_INHERITED = 4;
  * A request's objects die young, so a small nursery costs no speed and saves 30 MB.
  * Until a process has its handler for SIGUSR1, that signal opens Node's inspector. This address (RFC 5737) cannot be bound, so none opens.
  */
-const NODE_FLAGS = ['--max-semi-space-size=4', ...(process.execArgv.some((flag) => flag.startsWith('--inspect')) ? [] : ['--inspect-port=192.0.2.0:0'])];
+const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', ...(process.execArgv.some((flag) => flag.startsWith('--inspect')) ? [] : ['--inspect-port=192.0.2.0:0'])];
 
 export class Child<Calls extends Methods<Calls>> {
   readonly process: ChildProcess;

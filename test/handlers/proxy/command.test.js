@@ -99,5 +99,5 @@ test("a stalled reader stops the sender, in both directions and both protocols, 
     results.push(await stallThenRead(download, h2 ? outgoing : answer));
     for (const { taken, size } of results) t.deepEqual([taken < 100, size], [true, 160 << 20], `${taken} MiB were taken`);
   }
-  t.true(megabytes('VmHWM') - before < 100, `it grew by ${megabytes('VmHWM') - before} MB`);
+  t.true(megabytes('VmHWM') - before < 50, `it grew by ${megabytes('VmHWM') - before} MB`);
 });
