@@ -53,7 +53,7 @@ test('each failure has its code', async (t) => {
   await failsWith(t, client.request(`${url}/junk`), 'malformed');
   await failsWith(t, client.request(`${url}/large`), 'too-large');
   await failsWith(t, client.request(`${url}/stream`), 'too-large');
-  await failsWith(t, clientFor(t, { timeout: 500 }).request(`${url}/silent`), 'timeout');
+  await t.throwsAsync(clientFor(t, { timeout: 300 }).request(`${url}/silent`), { instanceOf: ClientError, message: /300 ms/ }).then(({ code }) => t.regex(code, /timeout$/));
 });
 
 test('a signal cancels before the request, before the response and in its body', async (t) => {

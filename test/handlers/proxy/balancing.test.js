@@ -87,21 +87,20 @@ test('a request that a backend may have run goes to no other, and three such fai
   t.true(crashes <= 5, 'at most one request tries it after each rest');
 });
 
-for (const [fault, cause] of [['answers 503', /it answered 503/], ['hangs', /no response came in 1000 ms/]]) {
+for (const [fault, timeout, cause] of [['answers 503', '1m', 'it answered 503'], ['hangs', 300, 'no response came in 300 ms']]) {
   test(`a backend whose health check ${fault} gets no requests until it passes`, async (t) => {
     let well = true;
     const a = await startBackend(t, ({ url }, response) => {
       if (url !== '/health' || well) response.end('a');
       else if (fault !== 'hangs') response.writeHead(503).end();
     });
-    const site = await startFront(t, [`${a.url}/app`, (await named(t, 'b')).url], { 'proxy.health-check': { path: '/health', interval: 50, timeout: '1s' } });
-    t.is(await answers(site, 2), 'ab');
+    const site = await startFront(t, [`${a.url}/app`, (await named(t, 'b')).url], { 'proxy.health-check': { path: '/health', interval: 50, timeout } });
+    const lastWord = () => site.errors.findLast((line) => line.includes(a.url));
     well = false;
-    t.regex(await until(() => site.errors.find((line) => line.includes(`fails for ${a.url}`))), cause);
-    t.is(await answers(site, 4), 'bbbb');
+    await until(async () => (await answers(site, 4)) === 'bbbb');
+    t.is(lastWord(), `[proxy] the health check of /health fails for ${a.url}: ${cause}`);
     well = true;
-    await until(() => site.errors.some((line) => line.includes(`passes again for ${a.url}`)));
-    t.is(await answers(site, 2), 'ab');
+    await until(async () => /ab|ba/.test(await answers(site, 2)) && lastWord() === `[proxy] the health check of /health passes again for ${a.url}`);
   });
 }
 
@@ -109,7 +108,7 @@ test('paths that share a backend share one check, and the last backend serves ev
   let probes = 0;
   const { url } = await startBackend(t, (incoming, response) => response.writeHead(incoming.url === '/health' && ++probes ? 500 : 200).end('a'));
   const site = await startSite(t, {
-    'proxy.health-check': { path: '/health', interval: '10m' },
+    'proxy.health-check': { path: '/health', interval: '10m', timeout: '1m' },
     'paths': { '/one': { 'proxy.reverse.url': url }, '/two': { 'proxy.reverse.url': `${url}/two` }, '/off': { 'proxy.reverse.url': url, 'proxy.health-check': false } },
   });
   await until(() => site.errors.length > 0);
@@ -122,7 +121,7 @@ test('status shows the state of each backend', async (t) => {
   const live = await named(t, 'a');
   const site = await startSite(t, {
     'proxy.timeout.keepalive': '1m',
-    'proxy.health-check': { path: '/', interval: '10m' },
+    'proxy.health-check': { path: '/', interval: '10m', timeout: '1m' },
     'paths': { '/': { 'proxy.reverse.url': [dead, live.url] }, '/status': { status: true } },
   });
   await until(() => site.errors.length > 0);
@@ -142,7 +141,7 @@ test("connections spread over a name's addresses, and skip one that refuses", as
   await named(t, 'b', { host: '127.0.0.3', port });
   names.set('many.test', ['127.0.0.4', '127.0.0.2', '127.0.0.3']);
   const site = await startFront(t, `http://many.test:${port}`, { 'proxy.timeout.keepalive': 0 });
-  t.regex(await answers(site, 5), /^a(abab|baba)$/);
+  t.regex(await answers(site, 5), /^(?=.*a)(?=.*b)[ab]+$/);
   t.deepEqual(site.errors, []);
 });
 

@@ -64,9 +64,9 @@ testWith('nginx')("fronts nginx, on either network, through nginx's closing of i
   }
 });
 
-/** 160 MiB, counting what has been taken. */
+/** 100 MiB, counting what has been taken. */
 function source() {
-  const stream = Readable.from(Array.from({ length: 160 }, () => MEGABYTE), { objectMode: false });
+  const stream = Readable.from(Array.from({ length: 100 }, () => MEGABYTE), { objectMode: false });
   stream.taken = 0;
   return stream.on('data', (chunk) => (stream.taken += chunk.length >> 20)).pause();
 }
@@ -86,9 +86,9 @@ test("a stalled reader stops the sender, in both directions and both protocols, 
   const h2o = await startProxy(t, backend.url);
   const megabytes = (name) => Number(new RegExp(`${name}:\\s+(\\d+)`).exec(readFileSync(`/proc/${childrenOf(h2o.pid).at(-1)}/status`, 'utf8'))[1]) / 1024;
   const before = megabytes('VmRSS');
-  const session = http2.connect(h2o.url);
-  t.teardown(() => session.destroy());
   for (const h2 of [false, true]) {
+    const session = h2 ? http2.connect(h2o.url) : null;
+    t.teardown(() => session?.destroy());
     const outgoing = h2 ? session.request({ ':method': 'POST', ':path': '/' }) : http.request(h2o.url, { method: 'POST', agent: false });
     const [upload, download] = [source(), source()];
     upload.pipe(outgoing);
@@ -97,7 +97,7 @@ test("a stalled reader stops the sender, in both directions and both protocols, 
     download.pipe(response);
     const [answer] = await once(outgoing, 'response');
     results.push(await stallThenRead(download, h2 ? outgoing : answer));
-    for (const { taken, size } of results) t.deepEqual([taken < 100, size], [true, 160 << 20], `${taken} MiB were taken`);
+    for (const { taken, size } of results) t.deepEqual([taken < 70, size], [true, 100 << 20], `${taken} MiB were taken`);
   }
   t.true(megabytes('VmHWM') - before < 50, `it grew by ${megabytes('VmHWM') - before} MB`);
 });

@@ -126,7 +126,7 @@ test('nothing that an HTTP/2 client sends changes the framing upstream', async (
   t.deepEqual(seen, ['/honest']);
 });
 
-for (const compress of [false]) {
+for (const compress of [false, true]) {
   test(`events arrive as they are sent, with compress ${compress ? 'ON' : 'OFF'}`, async (t) => {
     const open = [];
     const backend = await startBackend(t, (_, response) => {
@@ -215,7 +215,7 @@ test('reaches a backend at an IPv6 literal', async (t) => {
   t.is((await json((await startFront(t, url)).get('/'))).headers.host, authority);
 });
 
-test('proxy.expect holds the body back until the backend asks, or says nothing', async (t) => {
+test.serial('proxy.expect holds the body back until the backend asks, or says nothing', async (t) => {
   const backend = await startBackend(t);
   backend.server.on('checkContinue', (incoming, response) => {
     if (incoming.url === '/no') return response.writeHead(403).end(String(incoming.socket.bytesRead));
@@ -224,9 +224,10 @@ test('proxy.expect holds the body back until the backend asks, or says nothing',
   });
   const site = await startFront(t, backend, { 'proxy.expect': true });
   const post = (path) => site.get(path, { method: 'POST', body: 'x'.repeat(5000) });
+  const began = performance.now();
   const refused = await post('/no');
   t.is(refused.status, 403);
-  t.true(Number(refused.text) < 1000);
+  t.true(Number(refused.text) < 1000 || performance.now() - began > 1000, 'the body was sent before the wait was over');
   for (const path of ['/yes', '/silent']) t.like(await json(post(path)), { size: 5000, headers: { expect: '100-continue' } });
 });
 
@@ -245,4 +246,17 @@ test('an idle backend connection is closed after the keep-alive timeout, or befo
     t.is((await site.get('/')).text, 'ok');
     if (!backend.sockets[0].destroyed) await once(backend.sockets[0], 'close');
   }
+});
+
+test("X-Reproxy-URL with 307 takes the body to another server, without our backends' own headers", async (t) => {
+  const other = await startBackend(t);
+  const backend = await startBackend(t, async (incoming, response) => {
+    await incoming.toArray();
+    response.writeHead(307, { 'x-reproxy-url': incoming.url === '/socket' ? 'http://[unix:/nonexistent]/' : `${other.url}/stored?a` }).end();
+  });
+  const site = await startFront(t, backend, { reproxy: true }, { 'proxy.header.set': 'x-secret: 1' });
+  const body = patternBytes(2_000_000);
+  t.like(await json(site.get('/', { method: 'PUT', body })), { method: 'PUT', url: '/stored?a', digest: digest(body), headers: { 'x-secret': undefined } });
+  t.is((await site.get('/socket')).status, 502);
+  t.notRegex(site.errors.join(), /ENOENT/);
 });

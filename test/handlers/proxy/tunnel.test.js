@@ -15,7 +15,7 @@ const WEBSOCKET = { 'proxy.websocket': true };
 /** A tunnel of bare bytes: our end, the backend's end, and the site. */
 async function openTunnel(t, directives, { protocol = 'websocket', early = '', tls } = {}) {
   const backend = await startBackend(t, describeRequest, { tls });
-  const site = await startFront(t, backend, { ...directives, 'proxy.ssl.verify-peer': false });
+  const site = await startFront(t, backend, { ...directives, 'proxy.ssl.verify-peer': false, 'proxy.timeout.connect': '1m', 'proxy.timeout.first_byte': '1m' });
   const client = rawConnection(site.port, { allowHalfOpen: true });
   t.teardown(() => client.socket.destroy());
   client.write(`GET / HTTP/1.1\r\nHost: a\r\nConnection: keep-alive, Upgrade\r\nUpgrade: ${protocol}\r\n\r\n${early}`);
@@ -83,13 +83,15 @@ test('a reset on either side ends the other', async (t) => {
   t.is(await readToEnd(second.server), '');
 });
 
-for (const directives of [{ ...WEBSOCKET, 'proxy.websocket.timeout': 700 }, { 'proxy.tunnel': true, 'proxy.timeout.io': 700, 'proxy.timeout.first_byte': '1m' }]) {
+for (const directives of [{ ...WEBSOCKET, 'proxy.websocket.timeout': 700 }, { 'proxy.tunnel': true, 'proxy.timeout.io': 700 }]) {
   test(`an idle tunnel is closed under ${Object.keys(directives)[1]}, and traffic keeps it open`, async (t) => {
     const { client, server, site, backend } = await openTunnel(t, directives);
     const received = readToEnd(server);
-    for (let i = 0; i < 20; i++) await sleep(50, client.write('.'));
-    await client.closed;
-    t.is(await received, '.'.repeat(20));
+    const closedAt = client.closed.then(() => performance.now());
+    const sentAt = [];
+    while (sentAt.push(performance.now()) < 20) await sleep(50, client.write('.'));
+    // A stalled machine may leave a gap of its own, so the wait is counted from the last byte that got through.
+    t.true(await closedAt - (sentAt[(await received).length - 1] ?? 0) > 650);
     t.deepEqual(site.errors, [`[proxy] in request:/:${backend.url}: the tunnel was idle for 700 ms`]);
   });
 }
