@@ -64,7 +64,7 @@ _h2o() {
   elif [[ $word == -* ]]; then
     case $command in
       'h2o') offer='-c --conf -t --test -m --mode -v --version -h --help' ;;
-      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --proxy -h --help' ;;
+      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --tls --proxy -h --help' ;;
       'h2o check-config') offer='-c --conf --no-files --strict --format --explain -h --help' ;;
       'h2o hot-deploy') offer='-c --conf --pid-file --health --timeout --drain-timeout --json -h --help' ;;
       'h2o log-tail') offer='-c --conf --format --escape -n --lines --no-follow --status --method --path --addr --since --slower-than --json --stats -h --help' ;;

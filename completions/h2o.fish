@@ -38,6 +38,7 @@ complete -c h2o -n '__h2o_at "h2o serve"' -s t -l test -d 'test the configuratio
 complete -c h2o -n '__h2o_at "h2o serve"' -s m -l mode -r -f -a 'worker master daemon test' -d 'how to run: worker and master stay in the foreground; daemon needs error-log'
 complete -c h2o -n '__h2o_at "h2o serve"' -s l -l listen -r -f -d 'where to listen when serving a directory (default: 127.0.0.1:8080)'
 complete -c h2o -n '__h2o_at "h2o serve"' -l spa -d 'answer a request that names no file with /index.html, as a single-page application needs'
+complete -c h2o -n '__h2o_at "h2o serve"' -l tls -d 'serve HTTPS, with a certificate from a local CA that is made on first use'
 complete -c h2o -n '__h2o_at "h2o serve"' -l proxy -r -f -d 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there'
 complete -c h2o -n '__h2o_at "h2o serve"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o serve" 0' -f -a '(__fish_complete_directories)'
