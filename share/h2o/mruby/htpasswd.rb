@@ -15,8 +15,8 @@ class Htpasswd
     case verdict
     when "allowed" then [399, { "x-fallthru-set-remote-user" => user }, []]
     when "denied" then [401, { "content-type" => "text/plain", "www-authenticate" => @challenge }, ["Authorization Required"]]
-    when "busy" then plain(503, "Service Unavailable", "retry-after" => "1")
-    else plain(500, "Internal Server Error")
+    when "busy" then plain(503, "service unavailable", "retry-after" => "1")
+    else plain(500, "internal server error")
     end
   end
 

@@ -27,8 +27,6 @@ class TrieAddr
     !size.nil? && @blocks[size].any? { |free, fixed| fixed.key?(address >> free) }
   end
 
-  alias_method :match, :match?
-
   private
 
   def parse(text)

@@ -1,11 +1,12 @@
 // Calls in both directions over the IPC pipe between two of the server's processes.
+import { ConfigError, type Diagnostic } from '../config/diagnostics.js';
 import { messageOf } from '../errors.js';
 
 interface Port extends NodeJS.EventEmitter {
   send?(message: object, callback: (error: Error | null) => void): boolean;
 }
 
-type Reply = { reply: number; result?: unknown; error?: string };
+type Reply = { reply: number; result?: unknown; error?: string; diagnostics?: readonly Diagnostic[] };
 /** An id of 0 wants no reply. */
 type Message = { id: number; method: string; values: unknown[] } | Reply;
 export type Methods<T> = { [K in keyof T]: (...values: never[]) => unknown };
@@ -51,7 +52,7 @@ export class Channel<Remote extends Methods<Remote>> {
       const method = (this.local as Record<string, (...values: unknown[]) => unknown>)[message.method];
       reply = { reply: message.id, result: await method(...message.values) };
     } catch (error) {
-      reply = { reply: message.id, error: messageOf(error) };
+      reply = { reply: message.id, error: messageOf(error), diagnostics: error instanceof ConfigError ? error.diagnostics : undefined };
     }
     if (message.id !== 0) this.port.send?.(reply, () => {});
   }
@@ -61,10 +62,10 @@ export class Channel<Remote extends Methods<Remote>> {
     for (const id of this.waiting.keys()) this.settle({ reply: id, error: 'the process has gone' });
   }
 
-  private settle({ reply, result, error }: Reply): void {
+  private settle({ reply, result, error, diagnostics }: Reply): void {
     const caller = this.waiting.get(reply);
     this.waiting.delete(reply);
     if (error === undefined) caller?.resolve(result);
-    else caller?.reject(new Error(error));
+    else caller?.reject(diagnostics === undefined ? new Error(error) : new ConfigError(diagnostics));
   }
 }

@@ -49,11 +49,15 @@ module H2O
       parts
     end
 
+    # Of the server's time zone, in seconds.
+    def self.utc_offset(time) = DEVICE.sysseek(time, IO::SEEK_END) - 86_400
+
     # Yields a string in pieces that fit an event or a call.
     def self.each_piece(string)
       0.step(string.bytesize - 1, Size::PIECE) { |start| yield string.byteslice(start, Size::PIECE) }
     end
 
+    # The first seek from the end says where the inbox is.
     DEVICE.sysseek([INBOX].pack("p").unpack1("L"), IO::SEEK_END)
   end
 end

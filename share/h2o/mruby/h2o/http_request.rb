@@ -9,21 +9,25 @@ module H2O
 
     def self.receive(event) = OPEN[event[2]]&.receive(event)
 
-    attr_reader :id
-
-    def initialize(url, options)
+    def self.to_url(url, options)
       raise ArgumentError, "invalid URL #{url.inspect}" unless url.b.match?(%r{\Ahttps?://(\[[\h:.]+\]|[\w.~-]+|\[unix:[^\]\0]+\])(:\d{1,5})?([/?#]|\z)}in)
       unknown = options.keys.map(&:to_s) - %w[method headers header body]
       raise ArgumentError, "unknown option #{unknown.first}; expected method, headers or body" unless unknown.empty?
       options = options.transform_keys(&:to_sym)
       method = (options[:method] || "GET").to_s
       raise ArgumentError, "invalid method #{method.inspect}" unless method.b.match?(/\A[\w!#$%&'*+.^`|~-]+\z/n)
+      new(Call::FETCH, [url, method], options[:headers] || options[:header] || {}, options[:body])
+    end
+
+    attr_reader :id
+
+    def initialize(kind, strings, pairs, body)
       @id = HttpRequest.next_id
       @waiting = []
-      parts = Host.add_headers([Call::FETCH, Scheduler.job.id, @id, 0, url.bytesize, url, method.bytesize, method], options[:headers] || options[:header] || {})
+      parts = Host.add_headers([kind, Scheduler.job.id, @id, 0, *strings.flat_map { |string| [string.bytesize, string] }], pairs)
       @body = HttpInputStream.new(self)
       begin
-        upload(options[:body]) unless options[:body].nil?
+        upload(body) unless body.nil?
         Host.emit_parts(parts)
         OPEN[@id] = self
       ensure

@@ -1,4 +1,4 @@
-# What a handler finds at the top level, where it differs from plain Ruby.
+# What a handler finds at the top level, beyond plain Ruby.
 module H2O
   # Our libraries, by any path that configurations name them by.
   LIBRARY = %r{(?:\A|/share/h2o/mruby/)(acl|htpasswd|trie_addr|dos_detector)(?:\.rb)?\z}
@@ -21,41 +21,6 @@ module H2O
     end
     true
   end
-
-  # JSON's strings are UTF-8, which Ruby will not join with bytes.
-  module JsonOfBytes
-    def parse(...) = H2O.to_bytes(super)
-
-    def generate(object, *options) = super(H2O.to_text(object), *options).force_encoding(Encoding::BINARY)
-
-    def pretty_generate(object, *options) = super(H2O.to_text(object), *options).force_encoding(Encoding::BINARY)
-
-    def stringify(object) = generate(object)
-  end
-
-  module ToJsonOfBytes
-    def to_json(*options) = options.first.is_a?(::JSON::State) ? super : ::JSON.generate(self, *options)
-  end
-
-  def self.to_bytes(value) = map_strings(value, 0, &:b)
-
-  def self.to_text(value) = map_strings(value, 0) { |text| text.encoding == Encoding::BINARY ? text.dup.force_encoding(Encoding::UTF_8).scrub : text }
-
-  # Past JSON's own limit on nesting, it is left for JSON to refuse.
-  def self.map_strings(value, depth, &change)
-    return value if depth > 100
-    case value
-    when String then value.ascii_only? ? value : change.call(value)
-    when Array then value.map { |item| map_strings(item, depth + 1, &change) }
-    when Hash then value.to_h { |key, item| [map_strings(key, depth + 1, &change), map_strings(item, depth + 1, &change)] }
-    else value
-    end
-  end
-
-  def self.adapt_json
-    ::JSON.singleton_class.prepend(JsonOfBytes)
-    [Hash, Array, String].each { |type| type.prepend(ToJsonOfBytes) }
-  end
 end
 
 module Kernel
@@ -67,7 +32,7 @@ module Kernel
     return false if H2O::LIBRARY.match?(name)
     kind, path = $LOAD_PATH.resolve_feature_path(name)
     return H2O.require_file(path) if kind == :rb && !path.start_with?(H2O::STANDARD_LIBRARY)
-    plain_require(name).tap { |loaded| H2O.adapt_json if loaded && name == "json" }
+    plain_require(name).tap { |loaded| H2O.adapt(name.delete_suffix(".rb")) if loaded }
   end
 
   def require_relative(name)
@@ -76,7 +41,7 @@ module Kernel
   end
 
   def http_request(url, options = {})
-    H2O::HttpRequest.new(url.to_s, options)
+    H2O::HttpRequest.to_url(url.to_s, options)
   end
 
   # Suspends this request alone.
@@ -87,13 +52,4 @@ module Kernel
   end
 
   module_function :require, :require_relative, :http_request, :sleep
-
-  # JSON is loaded by its first use, and then hides this.
-  def to_json(...)
-    require "json"
-    to_json(...)
-  end
 end
-
-autoload :JSON, "json"
-autoload :Digest, "digest"

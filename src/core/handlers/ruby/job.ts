@@ -3,6 +3,7 @@ import { type BodySource, BodyStream } from '../../http/body-stream.js';
 import type { Exchange } from '../../http/exchange.js';
 import { Fields } from '../../http/fields.js';
 import type { Spool } from '../../http/spool.js';
+import { reasonFor } from '../../http/status.js';
 import { monotonic } from '../../net/turn.js';
 import { runHandlers } from '../../pipeline/dispatch.js';
 import { logError } from '../../pipeline/log-error.js';
@@ -83,7 +84,7 @@ export class Job implements BodySource {
     if (this.stream !== null) return this.stream.abort(new Error('the Ruby handler failed'));
     const headers = new Fields();
     if (status === 503) headers.addChecked('retry-after', '1');
-    if (this.settle()) respondError(this.exchange, status, undefined, headers);
+    if (this.settle()) respondError(this.exchange, status, reasonFor(status), headers);
   }
 
   resume(): void {

@@ -9,8 +9,9 @@ import { logError } from '../../pipeline/log-error.js';
 import { inform } from '../../pipeline/respond.js';
 import type { Runtime } from '../../server/runtime.js';
 import { authenticator } from '../auth/authenticator.js';
+import type { FetchOwner } from './fetch.js';
 import type { Job } from './job.js';
-import { Outbound, type OutboundOwner } from './outbound.js';
+import { Outbound } from './outbound.js';
 import { type RackHead, addHeader, createHead } from './rack-response.js';
 import { Link, type LinkOwner } from './vm/link.js';
 import { Call, Event, type Script, type ThreadData } from './vm/protocol.js';
@@ -37,7 +38,7 @@ export interface MachineOwner {
 const LOAD_TIMEOUT = 45_000;
 const MAX_LOG_LINE = 8192;
 
-export class Machine implements LinkOwner, OutboundOwner {
+export class Machine implements LinkOwner, FetchOwner {
   state: 'loading' | 'serving' | 'dead' = 'loading';
   readonly link: Link;
   readonly jobs = new Map<number, Job>();
@@ -161,6 +162,7 @@ export class Machine implements LinkOwner, OutboundOwner {
       case Call.AUTHENTICATE: return this.authenticate(id, fromOctets(call.text()), call.text());
       case Call.UPLOAD: return this.outbound.upload(number, id, call.buffer());
       case Call.FETCH: return this.outbound.fetch(call);
+      case Call.NEXT: case Call.REPROCESS: return this.outbound.serve(call, job?.exchange);
       case Call.MORE: return this.outbound.more(number, id);
       case Call.RELEASE: return this.outbound.release(number);
       case Call.LOADING: return void (this.loading = this.setup.scripts[number]);

@@ -15,7 +15,10 @@ export interface Engine {
   library: Script[];
 }
 
-const LIBRARY = ['h2o/host', 'h2o/scheduler', 'h2o/input_stream', 'h2o/rack', 'h2o/http_request', 'h2o/kernel', 'h2o/main', 'acl', 'htpasswd', 'trie_addr', 'dos_detector'];
+const LIBRARY = [
+  'h2o/host', 'h2o/scheduler', 'h2o/input_stream', 'h2o/rack', 'h2o/http_request', 'h2o/app', 'h2o/kernel', 'h2o/dialect', 'h2o/main',
+  'acl', 'htpasswd', 'trie_addr', 'dos_detector',
+];
 /** `i32.const 16777216; i32.const 16`: the count and size of the nodes in Ruby's cache of object shapes. */
 const SHAPE_CACHE_SIZE = Buffer.from('41808080084110', 'hex');
 

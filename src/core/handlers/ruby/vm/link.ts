@@ -16,6 +16,7 @@ export interface LinkOwner {
 
 /** Ruby raises SystemStackError well within this. The thread's own objects die young. */
 const LIMITS = { stackSizeMb: 64, maxYoungGenerationSizeMb: 2 };
+const TRAP = 'it met a trap, most likely from blocks or data that are nested too deeply';
 
 export class Link implements Deferred {
   readonly ring = new Ring();
@@ -34,7 +35,7 @@ export class Link implements Deferred {
       this.taken = taken ?? this.taken;
       if (!this.closed) owner.onBell();
     });
-    this.thread.on('error', (error) => (reason = `Ruby has crashed: ${messageOf(error)}`));
+    this.thread.on('error', (error) => (reason = `Ruby has crashed: ${messageOf(error).replace(/^unreachable$/, TRAP)}`));
     this.thread.on('exit', () => this.closed || owner.onExit(reason));
   }
 

@@ -37,16 +37,18 @@ export const Call = {
   // The number of these is a fetch's.
   UPLOAD: 12,
   FETCH: 13,
+  NEXT: 14,
+  REPROCESS: 15,
   /** One piece has been read. */
-  MORE: 14,
-  RELEASE: 15,
+  MORE: 16,
+  RELEASE: 17,
 
   /** The number is the handler's index. */
-  LOADING: 16,
+  LOADING: 18,
   /** The number is a line. */
-  LOAD_FAILED: 17,
-  READY: 18,
-  LOG: 19,
+  LOAD_FAILED: 19,
+  READY: 20,
+  LOG: 21,
 } as const;
 
 /** In bytes. */

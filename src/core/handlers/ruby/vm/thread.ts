@@ -3,14 +3,16 @@
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { type Batch, Call, Cell, EVENT_ITEMS, Event, Size, type ThreadData, nextId } from './protocol.js';
 import { Ring } from './ring.js';
+import { STACK_SIZE, StackGuard } from './stack-guard.js';
 import { type Exports, instantiate } from './wasm.js';
 import { Memory, createWasi } from './wasi.js';
 
 /** The meanings of `whence`. */
 const [SEND, TAKE] = [0, 1];
+/** Added to a time zone's offset, since a position cannot be negative. */
+const DAY = 86_400;
 const ARGUMENTS = ['ruby', '--disable=gems,rubyopt', '-W:no-deprecated', '-EBINARY', '-e_=0'];
-/** Every waiting handler holds one of each, and WebAssembly commits them whole. */
-const STACKS = { RUBY_FIBER_MACHINE_STACK_SIZE: '131072', RUBY_FIBER_VM_STACK_SIZE: '65536' };
+const STACKS = { RUBY_FIBER_MACHINE_STACK_SIZE: String(STACK_SIZE), RUBY_FIBER_VM_STACK_SIZE: '32768' };
 /** An event's kind, id, number and payload length come before its payload, and its texts after the room for that. */
 const PAYLOAD_AT = 16;
 const TEXTS_AT = PAYLOAD_AT + Size.PIECE;
@@ -20,6 +22,7 @@ const port = parentPort as MessagePort;
 const ring = new Ring(shared);
 const { cells } = ring;
 const memory = new Memory();
+const guard = new StackGuard();
 let batch: Batch = [];
 let index = 0;
 let batchesTaken = 0;
@@ -34,10 +37,16 @@ exported(ruby, '_initialize')();
 exported(ruby, 'ruby-init')(allocate(Buffer.from(Uint32Array.from(ARGUMENTS.flatMap(allocateText)).buffer)), ARGUMENTS.length);
 exported(ruby, 'rb-eval-string-protect')(...allocateText(program));
 
-function seekDevice(offset: number, whence: number): number {
-  if (whence === TAKE) return take();
-  if (whence === SEND) ring.write(memory.bytes(), offset, askForRoom);
-  else inbox = offset;
+function seekDevice(offset: number, whence: number, stack: number): number {
+  if (whence === SEND || whence === TAKE) {
+    guard.check(ruby.memory, stack, whence === TAKE || memory.bytes().readInt32LE(offset) === Call.LOADING);
+    if (whence === TAKE) return take();
+    ring.write(memory.bytes(), offset, askForRoom);
+  } else if (inbox === 0) {
+    inbox = offset;
+  } else {
+    return DAY - 60 * Math.round(new Date(offset * 1000).getTimezoneOffset() || 0);
+  }
   return 0;
 }
 

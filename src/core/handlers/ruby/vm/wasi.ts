@@ -6,7 +6,8 @@ import type { WasmMemory } from './wasm.js';
 
 export interface WasiOptions {
   env: Record<string, string | undefined>;
-  seekDevice(offset: number, whence: number): number;
+  /** `stack` is an address in the caller's stack. */
+  seekDevice(offset: number, whence: number, stack: number): number;
   writeError(text: Buffer): void;
 }
 
@@ -215,7 +216,7 @@ export function createWasi(memory: Memory, { env, seekDevice, writeError }: Wasi
     ...guarded,
     fd_seek(fd: number, offset: bigint, whence: number, out: number): number {
       if (fd !== device) return guarded.fd_seek(fd, offset, whence, out);
-      put32(out >>> 0, seekDevice(Number(offset), whence));
+      put32(out >>> 0, seekDevice(Number(offset), whence, out >>> 0));
       put32((out >>> 0) + 4, 0);
       return 0;
     },
