@@ -30,6 +30,7 @@ module Kernel
   def require(name)
     name = File.path(name)
     return false if H2O::LIBRARY.match?(name)
+    raise LoadError, "continuations do not work in WebAssembly" if File.basename(name, ".*") == "continuation"
     kind, path = $LOAD_PATH.resolve_feature_path(name)
     return H2O.require_file(path) if kind == :rb && !path.start_with?(H2O::STANDARD_LIBRARY)
     plain_require(name).tap { |loaded| H2O.adapt(name.delete_suffix(".rb")) if loaded }

@@ -79,22 +79,28 @@ module H2O
           parts[0] = Call::HEAD
           Host.emit_parts(parts.push(length.to_s.bytesize, length.to_s))
           Scheduler::JOBS[job.id] = job
-          ahead = 0
+          job.ahead = 0
           body.each do |chunk|
-            raise Cancelled, "the client has left" if job.cancelled
+            # Each chunk counts for a little more than its size, so that other requests get their turn between small ones.
+            pace(job, 256)
             Host.each_piece(chunk.to_s) do |piece|
               Host.emit(Call::CHUNK, job.id, 0, piece)
-              # Small chunks count for more, so that other requests get their turn.
-              next if (ahead += piece.bytesize + 256) < Size::WINDOW
-              ahead = 0
-              job.ask(Call::DRAIN, 0)
-              raise Cancelled, "the client has left" if job.cancelled
+              pace(job, piece.bytesize)
             end
           end
         ensure
           body.close if body.respond_to?(:close)
         end
         Host.emit(Call::END_BODY, job.id, 0)
+      end
+
+      # Waits for the client once a window's worth has been written.
+      def pace(job, bytes)
+        if (job.ahead += bytes) >= Size::WINDOW
+          job.ahead = 0
+          job.ask(Call::DRAIN, 0)
+        end
+        raise Cancelled, "the client has left" if job.cancelled
       end
     end
   end

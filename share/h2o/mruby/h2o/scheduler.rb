@@ -4,7 +4,7 @@ module H2O
   # One request, or the loading of the handlers, which has the id 0.
   class Job
     attr_reader :id, :event
-    attr_accessor :fiber, :answer, :cancelled, :acl
+    attr_accessor :fiber, :answer, :ahead, :cancelled, :acl
 
     def initialize(event)
       @id = event[1]
@@ -24,6 +24,8 @@ module H2O
     JOBS = {}
     READY = []
     IDLE = []
+    # Each collection scans every fiber, so those that a burst has left are let go.
+    SPARE_FIBERS = 64
 
     class << self
       # The one that is running.
@@ -33,6 +35,7 @@ module H2O
         while true
           if (job = READY.shift)
             IDLE << Fiber.current
+            IDLE.shift while IDLE.size > JOBS.size + SPARE_FIBERS
             job.fiber.transfer
           else
             dispatch(Host.take)

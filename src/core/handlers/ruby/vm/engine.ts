@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { H2O_ROOT } from '../../../root.js';
 import { PACKAGE_ROOT } from '../../../version.js';
 import { HOW_TO_INSTALL, findRuby } from './package.js';
+import { patch } from './patches.js';
 import { Call, Event, type Script, Size } from './protocol.js';
 import { compile } from './wasm.js';
 
@@ -19,8 +20,6 @@ const LIBRARY = [
   'h2o/host', 'h2o/scheduler', 'h2o/input_stream', 'h2o/rack', 'h2o/http_request', 'h2o/app', 'h2o/kernel', 'h2o/dialect', 'h2o/main',
   'acl', 'htpasswd', 'trie_addr', 'dos_detector',
 ];
-/** `i32.const 16777216; i32.const 16`: the count and size of the nodes in Ruby's cache of object shapes. */
-const SHAPE_CACHE_SIZE = Buffer.from('41808080084110', 'hex');
 
 let loading: Promise<Engine> | undefined;
 
@@ -46,23 +45,13 @@ async function load(): Promise<Engine> {
   const path = findRuby();
   if (path === null) throw new Error(`Ruby is not installed: ${HOW_TO_INSTALL}`);
   return {
-    module: await compile(withoutShapeCache(readFileSync(path))),
+    module: await compile(patch(readFileSync(path))),
     entry: new URL(inline(new URL('./thread.js', import.meta.url))),
     library: LIBRARY.map((name) => ({
       code: readFileSync(`${PACKAGE_ROOT}/share/h2o/mruby/${name}.rb`, 'utf8'),
       at: { file: `<h2o>/${name}.rb`, line: 1, column: 1 },
     })),
   };
-}
-
-/**
- * Ruby reserves 256 MiB for a cache that speeds up objects with very many instance variables. Elsewhere that is address space,
- * but WASI's mmap fills it with zeros. Asking for none makes the mmap fail, and Ruby then does without the cache, by design.
- */
-function withoutShapeCache(wasm: Buffer): Buffer {
-  const at = wasm.indexOf(SHAPE_CACHE_SIZE);
-  if (at !== -1 && at === wasm.lastIndexOf(SHAPE_CACHE_SIZE)) wasm[at + 4] = 0;
-  return wasm;
 }
 
 /** A module and those that it imports from its own folder, as one data URL. */
