@@ -10,7 +10,7 @@ import { runH2o, startH2o, writeConfig } from '../../support/h2o.js';
 import { rubyTest as test, startBackend } from '../../support/ruby.js';
 import { until } from '../../support/wait.js';
 
-const root = tempDir({ 'index.html': 'home', 'a.css': 'css', 'admin/index.html': 'admin', 'user.php': 'user page' });
+const root = tempDir({ 'index.html': 'home', 'a.css': 'css', 'admin/index.html': 'admin' });
 const secrets = tempDir({ '.htpasswd': `ann:{SHA}${createHash('sha1').update('secret').digest('base64')}\n` });
 const logs = tempDir();
 chmodSync(logs, 0o777);
@@ -148,8 +148,9 @@ test.before(async () => {
     response.writeHead(200, { 'x-backend': 'yes' }).end(`${incoming.method} ${incoming.url} ${incoming.headers['user-agent']} ${body}`.trim());
   });
   closers.push(backend.close);
-  const application = await startApplication({ teardown: (close) => closers.push(close) });
-  server = await startH2o(null, ['-c', configOf(examples({ backend: backend.url, fastcgi: application.port }))]);
+  const application = await startApplication(null);
+  closers.push(application.close);
+  server = await startH2o(null, ['-c', configOf(examples({ backend: backend.url, fastcgi: application.connect }))]);
 });
 test.after.always(async () => {
   await server?.stop();

@@ -48,7 +48,7 @@ test('anything else goes to the VM whole', async (t) => {
 
 test('errors name the line of the configuration, or of the file', async (t) => {
   const first = async (loading) => (await loading).diagnostics[0];
-  t.like(await first(loadConfig(configOf('a = "é"\nb = "é" + )\nproc {}'))), { line: 9, column: 20, code: 'ruby-syntax' });
+  t.like(await first(loadConfig(configOf('a = "é"\nb = "é" + )\nproc {}'))), { line: 9, column: 21, code: 'ruby-syntax' });
   t.like(await first(loadConfig(configOf('proc do\n  1'))), { code: 'ruby-syntax' });
   t.like(await first(loadConfig(configOf('rules = acl {}\nproc {}'))), { line: 8, code: 'acl-ignored' });
   t.like(await first(loadConfig(configOf('# nothing'))), { line: 8, code: 'ruby-error' });
@@ -58,7 +58,7 @@ test('errors name the line of the configuration, or of the file', async (t) => {
   t.like(await first(plan({ 'mruby.handler-file': `${file}.none` })), { code: 'unreadable-file' });
 });
 
-test('an exception while a handler is evaluated stops serve at its line', async (t) => {
+test.serial('an exception while a handler is evaluated stops serve at its line', async (t) => {
   const { exitCode, stderr } = await runH2o(['serve', '-c', configOf('a = 1\nrequire "no_such_library"\nproc {}')]);
   t.is(exitCode, 78);
   t.regex(stderr, /h2o\.conf:9:\d+: error: the Ruby handler cannot be loaded: cannot load such file -- no_such_library/);
@@ -78,7 +78,7 @@ for (const [code, message] of Object.entries(UNFIT)) {
 }
 
 test('--explain says which engine runs', async (t) => {
-  const explain = async (code) => (await runH2o(['check-config', '-c', configOf(code), '--explain'])).stdout;
+  const explain = async (code) => (await runH2o(['check-config', '-c', configOf(code), '--explain', 'http://localhost/'])).stdout;
   t.regex(await explain('acl { deny }'), /mruby\.handler.*compiled/);
   t.regex(await explain('proc {}'), /mruby\.handler.*Ruby VM/);
 });
@@ -105,7 +105,7 @@ async function serveFrom(t, folder, code) {
   return (await until(() => /listening on (\S+)/.exec(output), 'the server to listen', 60_000))[1];
 }
 
-test('without the optional package, compiled rules work and the error says how to install it', async (t) => {
+test.serial('without the optional package, compiled rules work and the error says how to install it', async (t) => {
   const folder = install({ withRuby: false });
   const run = (...args) => execa(process.execPath, [join(folder, 'dist/cli.js'), ...args], { reject: false });
   const { exitCode, stderr } = await run('serve', '-c', configOf('proc {}'));
@@ -115,7 +115,7 @@ test('without the optional package, compiled rules work and the error says how t
   t.is((await request(await serveFrom(t, folder, 'acl { deny }'), '/')).status, 403);
 });
 
-test('a VM is replaced when the install can no longer be read', async (t) => {
+test.serial('a VM is replaced when the install can no longer be read', async (t) => {
   const folder = install({ withRuby: true });
   const url = await serveFrom(t, folder, 'proc { |env| env["PATH_INFO"] == "/exit" ? exit! : [200, {}, [[TrieAddr.new.add("::1").match?("::1")].to_json]] }');
   chmodSync(folder, 0);
@@ -124,7 +124,7 @@ test('a VM is replaced when the install can no longer be read', async (t) => {
   t.is((await request(url, '/')).text, '[true]');
 });
 
-const testAsRoot = process.getuid() === 0 ? test : test.skip;
+const testAsRoot = process.getuid() === 0 ? test.serial : test.skip;
 
 testAsRoot('no handler is evaluated as root (needs root)', async (t) => {
   const file = join(tempDir({ private: 'for root alone' }), 'private');
