@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
 import test from 'ava';
 import { execa } from 'execa';
 import { createServer } from '../../dist/core/index.js';
@@ -13,6 +14,7 @@ import { rawConnection, rawExchange, request } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { gate, handledBy } from '../support/handler.js';
 import { linesOf, waitForLines } from '../support/logs.js';
+import { testWith } from '../support/programs.js';
 import { startSite, testEachProtocol } from '../support/site.js';
 
 const files = { 'file.dir': tempDir({ 'index.html': 'hello' }) };
@@ -132,6 +134,23 @@ test('the TLS fields are what the client negotiated', async (t) => {
   ]);
 });
 
+test('the facts of a connection are still known when it was reset', async (t) => {
+  const arrived = gate();
+  const site = await startLogged(t, `%h %A %p ${extensions('ssl.protocol-version')}`, { paths: { '/': handledBy(() => (arrived.open(), gate())) } });
+  const { socket } = rawConnection(site.tlsPort);
+  await once(socket, 'connect');
+  tls.connect({ socket, rejectUnauthorized: false }).on('error', () => {}).write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n');
+  await arrived;
+  socket.resetAndDestroy();
+  t.deepEqual(await waitForLines(site.path, 1), [`127.0.0.1 127.0.0.1 ${site.tlsPort} TLSv1.3`]);
+});
+
+testWith('openssl')('the session id is the one that the client was given', async (t) => {
+  const site = await startLogged(t, extensions('ssl.session-id'));
+  const { stdout } = await execa('openssl', ['s_client', '-connect', `127.0.0.1:${site.tlsPort}`, '-tls1_2', '-no_ticket', '-ign_eof'], { input: 'GET / HTTP/1.0\r\n\r\n', reject: false });
+  t.deepEqual(await site.lines(), [Buffer.from(/Session-ID: ([0-9A-F]{64})/.exec(stdout)[1], 'hex').toString('base64url')]);
+});
+
 test('the HTTP/2 fields are the stream and the priority that the client sent', async (t) => {
   const priority = ['', '.exclusive', '.parent', '.weight'].map((part) => `http2.priority.received${part}`).join(' ');
   const site = await startLogged(t, extensions(`http2.stream-id ${priority}`));
@@ -161,13 +180,13 @@ test("the proxy's fields count what the backend saw", async (t) => {
   const site = await startLogged(t, extensions(names.replace(/\S+/g, 'proxy.$&')), { paths: { '/': files, '/p': { 'proxy.reverse.url': url, 'proxy.ssl.verify-peer': false } } });
   await site.get('/p', { method: 'POST', body: 'abc' });
   const { bytesRead, bytesWritten } = socket;
-  const tls = [socket.getProtocol(), socket.getCipher().name];
+  const negotiated = [socket.getProtocol(), socket.getCipher().name];
   await site.get('/');
   const [proxied, plain] = (await site.lines()).map((line) => line.split(' '));
   const [idle, connect, sending, waiting, receiving, total] = microseconds(proxied.slice(0, 6).join(' '));
   t.true(idle >= 0 && connect > 0 && waiting >= 30_000);
   t.is(total, sending + waiting + receiving);
-  t.deepEqual(proxied.slice(6), [bytesRead, bytesRead - 3, 3, bytesWritten, bytesWritten - 7, 7, url, ...tls, 0].map(String));
+  t.deepEqual(proxied.slice(6), [bytesRead, bytesRead - 3, 3, bytesWritten, bytesWritten - 7, 7, url, ...negotiated, 0].map(String));
   t.deepEqual([...new Set(plain)], ['-']);
 });
 
@@ -186,7 +205,7 @@ test('a request goes to every log of its levels', async (t) => {
   const log = (name, format = '%V%U') => ({ path: join(directory, name), format });
   const site = await startSite(t, { 'access-log': [log('all'), log('all', 'again')], 'hosts': {
     a: { 'access-log': log('host'), 'paths': { '/x': { ...files, 'access-log': log('path') }, '/y': files } },
-    b: { paths: { '/': { ...files, 'file.custom-handler': { 'extension': '.e', 'access-log': log('extension'), 'fastcgi.connect': join(directory, 'absent.sock') }, 'file.dir': tempDir({ 'f.e': '' }) } } },
+    b: { paths: { '/': { ...files, 'file.custom-handler': { 'extension': '.e', 'access-log': log('extension'), 'fastcgi.connect': { type: 'unix', port: join(directory, 'absent.sock') } }, 'file.dir': tempDir({ 'f.e': '' }) } } },
   } });
   for (const [host, path] of [['a', '/x/'], ['a', '/y/'], ['a', '/none'], ['b', '/f.e']]) await site.get(path, { headers: { host } });
   await site.close();

@@ -41,13 +41,13 @@ async function sendHuge(url, count) {
 }
 const HUGE = '%{a}i'.repeat(10);
 
-testWith('h2load')('workers lose and tear no line across rotations', async (t) => {
+testWith('h2load').serial('workers lose and tear no line across rotations', async (t) => {
   const { files, workers, ...result } = await logAcrossRotations({ workers: 3, requests: 40_000, interval: 20 });
   t.deepEqual(result, { lines: 40_000, lost: 0, torn: 0 });
   t.true(files > 1 && workers > 1);
 });
 
-test('SIGUSR1 reopens the error log too, keeps the old file if it cannot, and starts no inspector', async (t) => {
+test.serial('SIGUSR1 reopens the error log too, keeps the old file if it cannot, and starts no inspector', async (t) => {
   const directory = tempDir({ 'logs/.keep': '' });
   const [access, errors] = [join(directory, 'logs/access'), join(directory, 'errors')];
   const server = await startLogging(t, { 'access-log': { path: access, format: '%U' }, 'error-log': errors });
@@ -67,7 +67,7 @@ test('SIGUSR1 reopens the error log too, keeps the old file if it cannot, and st
   t.notRegex(server.output() + readFileSync(errors, 'utf8'), /debugger|inspector/i);
 });
 
-test('a pipe, a socket, a command and a file each get long lines whole, from two workers and through a deploy', async (t) => {
+test.serial('a pipe, a socket, a command and a file each get long lines whole, from two workers and through a deploy', async (t) => {
   const directory = tempDir();
   const [fifo, link, piped, plain, starts] = ['fifo', 'link', 'piped', 'plain', 'starts'].map((name) => join(directory, name));
   await execa('mkfifo', [fifo]);
@@ -96,7 +96,7 @@ test('a pipe, a socket, a command and a file each get long lines whole, from two
   t.is(linesOf(starts).length, 1);
 });
 
-test('a stuck reader stops nothing: the queue is bounded, and every line is either delivered or counted', async (t) => {
+test.serial('a stuck reader stops nothing: the queue is bounded, and every line is either delivered or counted', async (t) => {
   const directory = tempDir();
   const [go, out] = [join(directory, 'go'), join(directory, 'out')];
   const server = await startLogging(t, { 'access-log': { path: `| until [ -e ${go} ]; do sleep 0.1; done; wc -lc > ${out}`, format: HUGE } });
@@ -113,7 +113,7 @@ test('a stuck reader stops nothing: the queue is bounded, and every line is eith
   t.true([0, 11].includes(bytes % 120_001));
 });
 
-test('a server whose standard output and error are stuck still serves its status, and stops', async (t) => {
+test.serial('a server whose standard output and error are stuck still serves its status, and stops', async (t) => {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const config = writeConfig({

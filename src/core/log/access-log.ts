@@ -20,7 +20,9 @@ process.on('exit', () => flushesAtExit.forEach((flush) => flush()));
 
 export default function accessLog({ target, format, escape }: AccessLogOptions, runtime: Runtime): Logger {
   const batches = runtime.once(LOG_SERVICE, () => openBatches(runtime));
-  return new LineWriter(parseFormat(format), escape, batches.get(target) as Batch);
+  const parsed = parseFormat(format);
+  runtime.notesLocalAddress ||= parsed.fields.some(({ name }) => name === 'local-addr' || name === 'local-port');
+  return new LineWriter(parsed, escape, batches.get(target) as Batch);
 }
 
 function openBatches(runtime: Runtime): Map<string, Batch> {

@@ -122,6 +122,7 @@ export class Instance {
     this.nextId += this.runtime.plan.process.workers;
     this.connections.add(connection);
     this.runtime.accepted++;
+    if (this.runtime.notesLocalAddress) transport.local();
     this.onCountChanged();
     try {
       connection.start();

@@ -25,6 +25,8 @@ export class Runtime {
   connections = 0;
   /** Connections accepted since the start. */
   accepted = 0;
+  /** A logger sets this if it needs the local address, which cannot be asked for once a connection has been reset. */
+  notesLocalAddress = false;
   /** The requests in flight. */
   exchanges: () => Exchange[] = () => [];
   /** The status handler sets this as it is built, to hear of errors. */

@@ -74,7 +74,7 @@ export function createNodeBackend(supplies: Supplies): TlsBackend<NodeContext> {
       socket.once('secure', () => {
         if (demands && !hasValidCertificate(socket)) return void socket.destroy();
         socket.disableRenegotiation();
-        info = describeSocket(socket);
+        info = describeSocket(socket, opening.hello.serverName);
         ready(socket.alpnProtocol || '');
       });
       return transport;
@@ -122,14 +122,23 @@ function hasValidCertificate(socket: TLSSocket): boolean {
   return Date.parse(socket.getPeerCertificate().valid_to) >= Date.now();
 }
 
-function describeSocket(socket: TLSSocket): TlsInfo {
+/** Node forgets the name when it resumes a TLS 1.2 session, so it comes from the hello. */
+function describeSocket(socket: TLSSocket, serverName: string): TlsInfo {
   const cipher = socket.getCipher().name;
   return {
     version: socket.getProtocol() ?? '',
     cipher,
     cipherBits: /(AES|ARIA|CAMELLIA)_?256|CHACHA20/.test(cipher) ? 256 : cipher.includes('DES') ? 112 : 128,
     resumed: socket.isSessionReused(),
-    sessionId: '',
-    serverName: ((socket as { servername?: string | false }).servername || '').toLowerCase(),
+    sessionId: sessionIdOf(socket.getSession()),
+    serverName: serverName.toLowerCase(),
   };
+}
+
+/** A session is a DER sequence, in which the id follows two versions and the cipher, each with a one-byte length. */
+function sessionIdOf(session: Buffer | undefined): string {
+  if (!session) return '';
+  let at = 2 + (session[1] < 0x80 ? 0 : session[1] & 0x7f);
+  for (let skipped = 0; skipped < 3; skipped++) at += 2 + session[at + 1];
+  return session[at] === 0x04 ? session.toString('base64', at + 2, at + 2 + session[at + 1]) : '';
 }

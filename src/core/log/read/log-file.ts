@@ -1,6 +1,8 @@
 // Reads a log by its name, and follows that name through rotations.
-import { type FSWatcher, closeSync, createReadStream, openSync, readSync, statSync, watch } from 'node:fs';
+import { type FSWatcher, closeSync, constants, createReadStream, openSync, readSync, statSync, watch } from 'node:fs';
+import { Socket } from 'node:net';
 import { basename, dirname } from 'node:path';
+import { addAbortSignal } from 'node:stream';
 import { codeOf, messageOf } from '../../errors.js';
 import { isSameFile } from '../outlet.js';
 import { FileCursor } from './file-cursor.js';
@@ -30,7 +32,9 @@ export class LogFile {
     }
     if (stats.isDirectory()) throw new Error('it is a directory');
     if (!stats.isFile() || !isPlainText(path)) {
-      await readStream(createReadStream(path, { signal }), stats.isFile() ? last : lastOfPipe, consumer);
+      // A read of a FIFO through the thread pool could not be interrupted.
+      const input = stats.isFIFO() ? new Socket({ fd: openSync(path, constants.O_RDONLY | constants.O_NONBLOCK), writable: false }) : createReadStream(path);
+      await readStream(addAbortSignal(signal, input), stats.isFile() ? last : lastOfPipe, consumer);
       return false;
     }
     const cursor = (this.current = new FileCursor(openSync(path, 'r'), consumer));
