@@ -6,6 +6,7 @@ import { LogFile } from '../core/log/read/log-file.js';
 import { readStream } from '../core/log/read/read-stream.js';
 import { decodeText } from '../core/log/read/record.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import { watchForEnd } from './log-tail-ending.js';
 import { type Filter, type FilterFlags, makeFilters } from './log-tail-filters.js';
 import { type Source, type SourceFlags, chooseSources } from './log-tail-sources.js';
 import { visible } from './log-tail-text.js';
@@ -29,7 +30,7 @@ export async function logTail(files: string[], flags: TailFlags): Promise<void> 
   const filters = makeFilters(flags);
   const sources = await chooseSources(files, flags, filters);
   const tally = new Tally(filters);
-  const signal = watchForEnd();
+  const signal = await watchForEnd(flags.follow);
   const view = flags.stats ? await statsView(flags.json === true, flags.follow, () => tally.unparsed) : lineView(flags.json === true);
   const failures: string[] = [];
   const attempt = (path: string, work: Promise<unknown>): Promise<unknown> => work.catch((error: unknown) => {
@@ -130,18 +131,6 @@ function consumerFor({ path, parser }: Source, labelled: boolean, filters: Filte
     notice: (message) => view.notice(visible(`${nameOf(path)}: ${message}`)),
     settle: () => view.settle(),
   };
-}
-
-/** A signal ends it with its summary. A reader that has gone, as `head` does, ends it at once and quietly. */
-function watchForEnd(): AbortSignal {
-  const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM'] as const) process.once(name, () => controller.abort());
-  process.stderr.on('error', () => {});
-  process.stdout.on('error', (error) => {
-    if (codeOf(error) !== 'EPIPE') printNotice(`cannot write: ${error.message}`);
-    process.exit(codeOf(error) === 'EPIPE' ? 0 : EXIT_FAILURE);
-  });
-  return controller.signal;
 }
 
 function parseCount(text: string): number {

@@ -1,8 +1,9 @@
-import { appendFileSync, renameSync } from 'node:fs';
+import { appendFileSync, openSync, renameSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { execa } from 'execa';
+import { ffi } from '../../dist/core/net/ffi.js';
 import { freePort, request } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { CLI, runH2o, writeConfig } from '../support/h2o.js';
@@ -119,6 +120,23 @@ test('--stats sums a log up, and counts a request in two logs once', async (t) =
 test('| head ends it quietly', async (t) => {
   const { stdout, stderr, exitCode } = await execa('bash', ['-c', 'set -o pipefail; "$@" | head -n 1', 'bash', process.execPath, CLI, 'log-tail', '--no-follow', file(numbered(20_000))]);
   t.deepEqual([stdout.split('\n').length, stderr, exitCode], [1, '', 0]);
+});
+
+(ffi === null ? test.skip : test)('| head ends it while it follows a quiet log (needs koffi)', async (t) => {
+  const { stderr, exitCode } = await execa('bash', ['-c', 'set -o pipefail; timeout 30 "$@" | head -n 1', 'bash', process.execPath, CLI, 'log-tail', file(numbered(5))]);
+  t.deepEqual([stderr, exitCode], ['', 0]);
+});
+
+test('a FIFO is read as it comes, until a signal', async (t) => {
+  const path = join(tempDir(), 'fifo');
+  await execa('mkfifo', [path]);
+  const fd = openSync(path, 'r+');
+  writeSync(fd, numbered(12));
+  const program = tail(['--json', path]);
+  await watch(t, program).sees(/"\/11"/);
+  process.kill(program.pid, 'SIGINT');
+  const { stdout, exitCode } = await program;
+  t.deepEqual([paths(stdout).length, exitCode], [12, 0]);
 });
 
 test('a line made to backtrack does not hold it up', async (t) => {
