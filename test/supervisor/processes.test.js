@@ -11,13 +11,13 @@ import { ANY_PORT, LEAN, ask, controlSocketsOf, descendantsOf, keepAsking, makeD
 import { isRunning, runH2o } from '../support/h2o.js';
 import { until } from '../support/wait.js';
 
-const testAsRoot = (title, run) => (process.getuid() === 0 ? test(title, run) : test.skip(`${title} (needs root)`, run));
+const testAsRoot = (title, run) => (process.getuid() === 0 ? test.serial(title, run) : test.skip(`${title} (needs root)`, run));
 /** A name that a shell would misread. */
 const SOCKET = "it's a $(socket) *\n.sock";
 const withFiles = (directory) => ({ 'pid-file': join(directory, 'pid'), 'listen': [ANY_PORT, { type: 'unix', port: join(directory, SOCKET) }] });
 const filesOf = ({ directory, pid }) => [join(directory, 'pid'), join(directory, SOCKET), ...controlSocketsOf(pid)].filter((path) => existsSync(path));
 
-test('a worker killed under load is replaced, with back-off, and costs only its own connections', async (t) => {
+test.serial('a worker killed under load is replaced, with back-off, and costs only its own connections', async (t) => {
   const site = await startDeployment(t);
   const { pid } = await site.ask();
   const lanes = 2;
@@ -34,7 +34,7 @@ test('a worker killed under load is replaced, with back-off, and costs only its 
   t.deepEqual(waits.slice(0, 3), [50, 100, 200]);
 });
 
-test('a worker that is sent SIGTERM finishes its request while another takes over', async (t) => {
+test.serial('a worker that is sent SIGTERM finishes its request while another takes over', async (t) => {
   const site = await startDeployment(t);
   const { pid } = await site.ask();
   const slow = site.ask('/hold/slow');
@@ -46,7 +46,7 @@ test('a worker that is sent SIGTERM finishes its request while another takes ove
   await until(() => !isRunning(pid));
 });
 
-test("if a deployed generation's own process is killed, it comes back from its plan, whatever is on disk", async (t) => {
+test.serial("if a deployed generation's own process is killed, it comes back from its plan, whatever is on disk", async (t) => {
   const site = await startDeployment(t);
   await site.deploy();
   const [parent, worker] = descendantsOf(site.pid);
@@ -58,7 +58,7 @@ test("if a deployed generation's own process is killed, it comes back from its p
 });
 
 for (const [native, deployed] of [['1', false], ['1', true], ['0', true]]) {
-  test(`a killed master leaves no process and no file${deployed ? ', after a deploy' : ''}${native === '0' ? ', on plain Node' : ''}`, async (t) => {
+  test.serial(`a killed master leaves no process and no file${deployed ? ', after a deploy' : ''}${native === '0' ? ', on plain Node' : ''}`, async (t) => {
     const site = await startDeployment(t, withFiles, { env: { ...LEAN.env, H2O_NATIVE: native } });
     if (deployed) t.is((await site.deploy()).exitCode, 0);
     const stuck = t.throwsAsync(site.ask('/hold/stuck'));
@@ -72,7 +72,7 @@ for (const [native, deployed] of [['1', false], ['1', true], ['0', true]]) {
 }
 
 for (const signal of ['SIGTERM', 'SIGINT']) {
-  test(`${signal} to the whole group finishes what is in flight, exits 0 and leaves nothing`, async (t) => {
+  test.serial(`${signal} to the whole group finishes what is in flight, exits 0 and leaves nothing`, async (t) => {
     const site = await startDeployment(t, withFiles, { detached: true });
     if (signal === 'SIGINT') await site.deploy();
     const processes = descendantsOf(site.pid);
@@ -88,7 +88,7 @@ for (const signal of ['SIGTERM', 'SIGINT']) {
   });
 }
 
-test('SIGTERM abandons a deploy, and a second Ctrl-C cuts off what is left', async (t) => {
+test.serial('SIGTERM abandons a deploy, and a second Ctrl-C cuts off what is left', async (t) => {
   const site = await startDeployment(t);
   const stuck = t.throwsAsync(site.ask('/hold/stuck'));
   const deploying = site.deploy('--health', '/hold/health');
@@ -101,7 +101,7 @@ test('SIGTERM abandons a deploy, and a second Ctrl-C cuts off what is left', asy
   t.deepEqual(processes.filter(isRunning), []);
 });
 
-test('a port or socket that another server holds is an error, and its files are left alone', async (t) => {
+test.serial('a port or socket that another server holds is an error, and its files are left alone', async (t) => {
   const site = await startDeployment(t, (directory) => ({ ...withFiles(directory), 'num-threads': 2 }));
   for (const listen of [{ ...ANY_PORT, port: site.port }, { type: 'unix', port: join(site.directory, SOCKET) }]) {
     const { exitCode, stderr } = await runH2o(['-c', makeDeployment({ ...withFiles(site.directory), listen, 'num-threads': 2 }).conf], LEAN);
@@ -126,7 +126,7 @@ testAsRoot('workers become nobody or the named user, and a Unix socket gets its 
   t.is(userInfo().uid, statSync(`/proc/${site.pid}`).uid);
 });
 
-test('daemon mode needs an error log, and reports a failed start', async (t) => {
+test.serial('daemon mode needs an error log, and reports a failed start', async (t) => {
   const other = net.createServer().listen(0, '127.0.0.1');
   await once(other, 'listening');
   t.teardown(() => other.close());
@@ -137,7 +137,7 @@ test('daemon mode needs an error log, and reports a failed start', async (t) => 
 });
 
 for (const [kind, target] of [['file', 'errors'], ['command', '| cat > errors']]) {
-  test(`a daemon is ready when its command returns, and logs to a ${kind}`, async (t) => {
+  test.serial(`a daemon is ready when its command returns, and logs to a ${kind}`, async (t) => {
     const { directory, deploy, release } = makeDeployment({ 'error-log': target, 'pid-file': 'pid', 'access-log': '/dev/stdout' });
     const { exitCode, stderr } = await runH2o(['-c', 'h2o.conf', '--mode=daemon'], { ...LEAN, cwd: directory });
     const pid = Number(readFileSync(join(directory, 'pid'), 'utf8'));

@@ -15,9 +15,9 @@ import { CLI, isRunning } from '../support/h2o.js';
 import { findProgram, testWith } from '../support/programs.js';
 import { until } from '../support/wait.js';
 
-const testIf = (able, title, run) => (able ? test(title, run) : test.skip(`${title} (needs the Linux speed-ups)`, run));
+const testIf = (able, title, run) => (able ? test.serial(title, run) : test.skip(`${title} (needs the Linux speed-ups)`, run));
 
-test('every socket has a worker, and every worker an equal share', (t) => {
+test.serial('every socket has a worker, and every worker an equal share', (t) => {
   fc.assert(fc.property(fc.integer({ min: 1, max: 40 }), fc.integer({ min: 1, max: 40 }), (count, workers) => {
     const sockets = [...Array(count).keys()];
     const shares = Array.from({ length: workers }, (_, slot) => shareOf(sockets, slot, workers));
@@ -27,7 +27,7 @@ test('every socket has a worker, and every worker an equal share', (t) => {
 });
 
 for (const native of ['1', '0']) {
-  test(`SIGTERM serves the connections that wait in the accept queue${native === '0' ? ', on plain Node' : ''}`, async (t) => {
+  test.serial(`SIGTERM serves the connections that wait in the accept queue${native === '0' ? ', on plain Node' : ''}`, async (t) => {
     const site = await startDeployment(t, { 'max-connections': 1 }, { env: { ...LEAN.env, H2O_NATIVE: native } });
     const slow = site.ask('/hold/slow');
     await site.began('slow');
@@ -41,7 +41,7 @@ for (const native of ['1', '0']) {
   });
 }
 
-test('a deploy brings back a socket file that was removed, on plain Node too', async (t) => {
+test.serial('a deploy brings back a socket file that was removed, on plain Node too', async (t) => {
   const site = await startDeployment(t, (directory) => ({ listen: { type: 'unix', port: join(directory, 's') } }), { env: { ...LEAN.env, H2O_NATIVE: '0' } });
   const socketPath = join(site.directory, 's');
   rmSync(socketPath);
@@ -60,7 +60,7 @@ testIf(CAN_REUSE_PORT, 'with tcp-reuseport, a second server takes the port over'
   for (let count = 0; count < 20; count++) t.not((await old.ask()).pid, oldWorker);
 });
 
-test('a listener can change its host and keep its port, or says that it cannot', async (t) => {
+test.serial('a listener can change its host and keep its port, or says that it cannot', async (t) => {
   const site = await startDeployment(t, { listen: { host: '0.0.0.0', port: 0 }, hosts: { default: { paths: { '/': { 'file.dir': tempDir() } } } } });
   site.configure({ listen: { ...ANY_PORT, port: site.port } });
   const { stdout, stderr } = await site.deploy();
@@ -78,7 +78,7 @@ function startParent(t, program, args, conf) {
   return { child, waitFor: (pattern) => until(() => pattern.exec(output), String(pattern)) };
 }
 
-testWith('start_server')('under Server::Starter, both its restart and our deploy lose nothing', async (t) => {
+testWith('start_server').serial('under Server::Starter, both its restart and our deploy lose nothing', async (t) => {
   const port = await freePort();
   const site = makeDeployment((directory) => ({ listen: [{ ...ANY_PORT, port }, { type: 'unix', port: join(directory, 's') }] }));
   const socketPath = join(site.directory, 's');
@@ -100,7 +100,7 @@ testWith('start_server')('under Server::Starter, both its restart and our deploy
   t.deepEqual((await load.stop()).errors, []);
 });
 
-testWith('systemd-socket-activate')('socket activation answers the request that woke it, and leaves the sockets to systemd', async (t) => {
+testWith('systemd-socket-activate').serial('socket activation answers the request that woke it, and leaves the sockets to systemd', async (t) => {
   const port = await freePort();
   const site = makeDeployment((directory) => ({ listen: [port, { type: 'unix', port: join(directory, 's') }, ANY_PORT] }));
   const socketPath = join(site.directory, 's');
