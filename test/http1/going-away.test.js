@@ -44,6 +44,15 @@ test('a request in the grace period is answered, and ends the connection', async
   await closing;
 });
 
+test.serial('a request that came in time is answered, though the server was too busy to read it before the timeout', async (t) => {
+  const site = await start(t, { 'http1-request-timeout': 0.2 });
+  const { first, write, closed } = await usedConnection(site.port);
+  await new Promise(setImmediate);
+  write(GET);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
+  t.regex((await closed).slice(first.length), /^HTTP\/1.1 200 OK/);
+});
+
 test('a request in flight finishes with Connection: close and no 599', async (t) => {
   const site = await start(t, { 'going-away': true });
   const { write, closed } = rawConnection(site.port);

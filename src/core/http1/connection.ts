@@ -51,7 +51,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   private readPaused = false;
   private peerEnded = false;
   private draining = false;
-  private graceOver = false;
+  private overdue = false;
   /** No more input is parsed. */
   private closing = false;
 
@@ -226,17 +226,20 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   }
 
   private awaitRequest(): void {
+    this.overdue = false;
     this.timer.set(this.draining ? drainGrace(this.context, this.fresh) : this.context.settings.http1.requestTimeout);
   }
 
   private onRequestOverdue(): void {
     const { goingAway } = this.context.settings.http1;
-    // A head that began just before an idle timeout has lost the same race as one that came just after it.
-    if (this.headBeganAt !== 0 && (this.fresh || !goingAway)) return this.refuseHead(new HttpError(408, 'request timeout'));
-    if (!this.draining || goingAway || this.graceOver) return this.closeIdle();
     // Timers run before sockets are read, so a busy worker may not have seen a request that came in time.
-    this.graceOver = true;
-    this.timer.set(0);
+    if (!this.overdue && !(goingAway && this.draining && !this.fresh)) {
+      this.overdue = true;
+      return this.timer.set(0);
+    }
+    // A head that began just before an idle timeout has lost the same race as one that came just after it.
+    if (this.headBeganAt !== 0 && (this.fresh || !goingAway)) this.refuseHead(new HttpError(408, 'request timeout'));
+    else this.closeIdle();
   }
 
   private updateReading(): void {
