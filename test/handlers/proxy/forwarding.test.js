@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import http2 from 'node:http2';
 import { join } from 'node:path';
@@ -8,6 +9,7 @@ import { describeRequest, digest, ok, startBackend, startRawBackend } from '../.
 import { rawConnection, rawExchange } from '../../support/clients.js';
 import { patternBytes, tempDir } from '../../support/files.js';
 import { startSite, testEachProtocol } from '../../support/site.js';
+import { until } from '../../support/wait.js';
 import { json, startFront } from './front.js';
 
 testEachProtocol('tells the backend who asked', async (t, protocol) => {
@@ -44,7 +46,7 @@ testEachProtocol('passes 1xx responses, trailers and separate Set-Cookie lines',
   const backend = await startRawBackend(t, (socket) => socket.write(
     'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload; nopush\r\n\r\n'
     + 'HTTP/1.1 201 Made\r\nSet-Cookie: a=1\r\nSet-Cookie: b=2\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nhi\r\n0\r\nX-Sum: 7\r\n\r\n'));
-  const response = await (await startFront(t, backend)).client(protocol)('/');
+  const response = await (await startFront(t, backend, {}, { 'send-informational': 'all' })).client(protocol)('/');
   t.like(response, { status: 201, text: 'hi', trailers: { 'x-sum': '7' }, headers: { 'set-cookie': ['a=1', 'b=2'] } });
   t.deepEqual(response.informational.map(({ status, headers }) => [status, headers.link]), [[103, '</a.css>; rel=preload; nopush']]);
 });
@@ -259,4 +261,14 @@ test("X-Reproxy-URL with 307 takes the body to another server, without our backe
   t.like(await json(site.get('/', { method: 'PUT', body })), { method: 'PUT', url: '/stored?a', digest: digest(body), headers: { 'x-secret': undefined } });
   t.is((await site.get('/socket')).status, 502);
   t.notRegex(site.errors.join(), /ENOENT/);
+});
+
+test("the backend's timings and sizes reach the access log", async (t) => {
+  const path = join(tempDir(), 'access.log');
+  const backend = await startBackend(t, (incoming, response) => incoming.resume().on('end', () => setTimeout(() => response.end('12345'), 60)));
+  const format = ['connect-time', 'process-time', 'total-time', 'request-bytes-body', 'response-bytes-body'].map((name) => `%{proxy.${name}}x`).join(' ');
+  await (await startFront(t, backend, { 'access-log': { path, format } })).get('/', { method: 'POST', body: 'abc' });
+  const [connect, process, total, ...sizes] = (await until(() => readFileSync(path, 'utf8'))).split(' ').map(Number);
+  t.true(connect >= 0 && process >= 0.05 && total >= process, `${connect} ${process} ${total}`);
+  t.deepEqual(sizes, [3, 5]);
 });
