@@ -5,11 +5,10 @@ import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { loadConfig } from '../../dist/core/config/load.js';
-import { createServer } from '../../dist/core/index.js';
 import { checkPair, glanceAtPair } from '../../dist/core/tls/pem.js';
 import { freePort } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
-import { diagnose, issue, oneHost, paths, visit } from './support.js';
+import { diagnose, issue, oneHost, paths, startInProcess, visit } from './support.js';
 
 const [site, other, rsa] = await Promise.all([issue('site', { names: ['*.site.test'] }), issue('other'), issue('rsa', { type: 'rsa' })]);
 const file = (content) => join(tempDir({ file: content }), 'file');
@@ -108,9 +107,7 @@ test('among hundreds of hosts, each has its own files, and a wrong key in the la
     const ssl = { 'certificate-file': join(directory, `${index}.pem`), 'key-file': join(directory, `${index}.pem`) };
     return [`h${index}.site.test`, { listen: { host: '127.0.0.1', port, ssl }, paths }];
   }));
-  const server = createServer({ hosts });
-  await server.listen();
-  t.teardown(() => server.close());
+  await startInProcess(t, { hosts });
   t.like(await visit(port, { servername: 'h299.site.test' }), { label: 'site', status: 200 });
   writeFileSync(join(directory, '299.pem'), site.cert + readFileSync(other.files['key-file']));
   t.regex((await diagnose({ hosts })).join(), /^error: the key \S+299.pem does not match/);

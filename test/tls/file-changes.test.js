@@ -1,11 +1,10 @@
 import { chmodSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import test from 'ava';
-import { createServer } from '../../dist/core/index.js';
 import { tempDir } from '../support/files.js';
 import { childrenOf } from '../support/h2o.js';
 import { until } from '../support/wait.js';
-import { issue, oneHost, startServer, testEachTerminator, visit } from './support.js';
+import { issue, oneHost, startInProcess, startServer, testEachTerminator, visit } from './support.js';
 
 const ca = await issue('CA', { ca: true });
 const [old, renewed] = await Promise.all([issue('old', { issuer: ca }), issue('renewed', { issuer: ca })]);
@@ -24,14 +23,6 @@ function certbotTree() {
   link('fullchain.pem', old.cert);
   link('privkey.pem', old.key);
   return { link, ssl: { 'certificate-file': join(root, 'live/fullchain.pem'), 'key-file': join(root, 'live/privkey.pem') } };
-}
-
-async function startInProcess(t, ssl) {
-  const lines = [];
-  const server = createServer(oneHost(ssl), { onLog: (line) => lines.push(line) });
-  const [{ port }] = await server.listen();
-  t.teardown(() => server.close());
-  return { port, lines, logged: (pattern) => until(() => lines.some((line) => pattern.test(line)), String(pattern)) };
 }
 
 testEachTerminator('swapped links are in use on every worker, a replacement too, with no reload', async (t, env) => {
@@ -61,15 +52,15 @@ const FAULTS = {
 for (const [fault, [cert, key, message]] of Object.entries(FAULTS)) {
   test(`${fault} is logged once, and leaves the old pair serving until it is mended`, async (t) => {
     const { ssl } = certbotTree();
-    const { port, lines, logged } = await startInProcess(t, ssl);
+    const { port, lines, waitFor } = await startInProcess(t, oneHost(ssl));
     writeFileSync(ssl['certificate-file'], cert);
     if (key === null) rmSync(ssl['key-file']);
     else writeFileSync(ssl['key-file'], key);
-    await logged(message);
+    await waitFor(message);
     t.is((await visit(port)).label, 'old');
     writeFileSync(ssl['certificate-file'], renewed.cert);
     writeFileSync(ssl['key-file'], renewed.key);
-    await logged(/now using/);
+    await waitFor(/now using/);
     t.like(await visit(port), { label: 'renewed', issuer: 'CA' });
     t.is(lines.filter((line) => line.startsWith('tls: keeping')).length, 1);
   });
@@ -80,10 +71,10 @@ test('a changed client-ca-file shuts out the old CA, and the sessions that it ad
   const [alice, bob] = await Promise.all([issue('alice', { issuer: before }), issue('bob', { issuer: after })]);
   const file = join(dirname(before.file), 'clients.pem');
   writeFileSync(file, before.cert);
-  const { port, logged } = await startInProcess(t, { ...old.ssl, 'client-ca-file': file });
+  const { port, waitFor } = await startInProcess(t, oneHost({ ...old.ssl, 'client-ca-file': file }));
   const { session } = await visit(port, alice.pair);
   writeFileSync(file, after.cert);
-  await logged(/now using the changed client CA file/);
+  await waitFor(/now using the changed client CA file/);
   await t.throwsAsync(visit(port, { ...alice.pair, session }));
   t.is((await visit(port, bob.pair)).status, 200);
 });

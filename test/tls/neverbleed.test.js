@@ -1,11 +1,10 @@
 import { createPrivateKey } from 'node:crypto';
 import { closeSync, openSync, readFileSync, readSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import test from 'ava';
-import { createServer } from '../../dist/core/index.js';
 import { canCallOpenSsl } from '../../dist/core/tls/direct.js';
 import { childrenOf, runH2o, writeConfig } from '../support/h2o.js';
 import { until } from '../support/wait.js';
-import { issue, oneHost, startServer, visit } from './support.js';
+import { issue, oneHost, startInProcess, startServer, visit } from './support.js';
 
 const testDirect = canCallOpenSsl ? test : test.skip;
 const [ec, rsa] = await Promise.all([issue('ec'), issue('rsa', { type: 'rsa' })]);
@@ -17,26 +16,31 @@ const HANDSHAKES = [
   ['rsa', { maxVersion: 'TLSv1.2', sigalgs: 'rsa_pkcs1_sha256' }],
 ];
 
-/** Whether a process's writable memory holds part of the key: as PEM, as DER, or as one of OpenSSL's little-endian numbers. */
-function holdsKey(pid, pem) {
+/** Part of the key's secret: as DER has it, as one of OpenSSL's little-endian numbers, and as PEM. */
+function tracesOf(pem) {
   const { d, p = d } = createPrivateKey(pem).export({ format: 'jwk' });
   const secret = Buffer.from(p, 'base64url').subarray(8, 24);
   const lines = pem.split('\n');
-  const forms = [secret, Buffer.from(secret).reverse(), Buffer.from(lines[lines.length > 10 ? 14 : 2].slice(0, 24))];
+  return [secret, Buffer.from(secret).reverse(), Buffer.from(lines[lines.length > 10 ? 14 : 2].slice(0, 24))];
+}
+
+/** The labels of the certificates whose keys are in a process's writable memory. */
+function keysIn(pid, certificates) {
+  const wanted = certificates.map(({ label, key }) => [label, tracesOf(key)]);
+  const found = new Set();
   const memory = openSync(`/proc/${pid}/mem`, 'r');
-  try {
-    return [...readFileSync(`/proc/${pid}/maps`, 'utf8').matchAll(/^(\w+)-(\w+) rw/gm)].some(([, from, to]) => {
-      const region = Buffer.allocUnsafe(Number(BigInt(`0x${to}`) - BigInt(`0x${from}`)));
-      try {
-        readSync(memory, region, 0, region.length, BigInt(`0x${from}`));
-      } catch {
-        return false;
-      }
-      return forms.some((form) => region.includes(form));
-    });
-  } finally {
-    closeSync(memory);
+  // Untouched mappings can be huge, and hold nothing.
+  for (const [, from, to] of readFileSync(`/proc/${pid}/smaps`, 'utf8').matchAll(/^(\w+)-(\w+) rw.*\n(?:(?!Rss).*\n)*Rss: +[1-9]/gm)) {
+    const region = Buffer.alloc(Number(BigInt(`0x${to}`) - BigInt(`0x${from}`)));
+    try {
+      readSync(memory, region, 0, region.length, BigInt(`0x${from}`));
+    } catch {
+      // The process has just unmapped it.
+    }
+    for (const [label, traces] of wanted) if (!found.has(label) && traces.some((trace) => region.includes(trace))) found.add(label);
   }
+  closeSync(memory);
+  return [...found].sort();
 }
 
 const isSocket = (path) => statSync(path, { throwIfNoEntry: false })?.isSocket();
@@ -48,7 +52,7 @@ for (const neverbleed of [true, false]) {
     const server = await startServer(t, oneHost({ identity: [ec.files, rsa.files], neverbleed }, { user }));
     for (const [label, options] of HANDSHAKES) t.like(await visit(server.port, options), { label, status: 200 }, JSON.stringify(options));
     const [worker] = childrenOf(server.pid);
-    t.deepEqual([holdsKey(worker, ec.key), holdsKey(worker, rsa.key)], [!neverbleed, !neverbleed]);
+    t.deepEqual(keysIn(worker, [ec, rsa]), neverbleed ? [] : ['ec', 'rsa']);
     t.notRegex(server.output(), /error|Neverbleed/);
     t.is((await server.stop()).exitCode, 0);
   });
@@ -83,10 +87,7 @@ test('where Neverbleed cannot work, ON gets a warning that says where the keys a
   const { stderr, exitCode } = await runH2o(['-t', '-c', writeConfig(config)], { env: { H2O_NATIVE: '0' } });
   t.is(exitCode, 0);
   t.regex(stderr, /warning: Neverbleed needs .* koffi, so the keys are in the memory of the workers/);
-  const lines = [];
-  const server = createServer(config, { onLog: (line) => lines.push(line) });
-  const [{ port }] = await server.listen();
-  t.teardown(() => server.close());
-  t.regex(lines.join('\n'), /warning: Neverbleed has no second process/);
+  const { port, output } = await startInProcess(t, config);
+  t.regex(output(), /warning: Neverbleed has no second process/);
   t.is((await visit(port)).status, 200);
 });

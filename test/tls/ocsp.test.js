@@ -6,17 +6,17 @@ import { join } from 'node:path';
 import test from 'ava';
 import { execa } from 'execa';
 import fc from 'fast-check';
-import { createServer } from '../../dist/core/index.js';
 import { checkResponse } from '../../dist/core/tls/ocsp/messages.js';
 import { freePort } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { runH2o } from '../support/h2o.js';
 import { testWith } from '../support/programs.js';
 import { until } from '../support/wait.js';
-import { issue, oneHost, startServer, testEachTerminator, visit } from './support.js';
+import { TERMINATORS, issue, oneHost, startInProcess, startServer, testEachTerminator, visit } from './support.js';
 
 const testOpenssl = testWith('openssl');
 const [ca, otherCa] = await Promise.all([issue('CA', { ca: true }), issue('other CA', { ca: true })]);
+const serve = (t, ssl) => startInProcess(t, oneHost(ssl));
 const stapleFrom = async (port, options) => (await visit(port, { requestOCSP: true, ...options })).staple;
 
 /** The arguments that make `openssl ocsp` answer for these certificates. */
@@ -51,14 +51,6 @@ async function startResponder(t) {
   return Object.assign(responder, { sign, url: `http://127.0.0.1:${server.address().port}/` });
 }
 
-async function startInProcess(t, ssl) {
-  const lines = [];
-  const server = createServer(oneHost(ssl), { onLog: (line) => lines.push(line) });
-  const [{ port }] = await server.listen();
-  t.teardown(() => server.close());
-  return { port, lines, logged: (pattern) => until(() => lines.find((line) => pattern.test(line)), String(pattern)) };
-}
-
 testEachTerminator("staples openssl ocsp's response for each identity, and keeps it across a deploy", async (t, env) => {
   const responder = await startResponder(t);
   const [ec, rsa] = await Promise.all(['ec', 'rsa'].map((type) => issue(type, { issuer: ca, type, responder: responder.url })));
@@ -69,7 +61,10 @@ testEachTerminator("staples openssl ocsp's response for each identity, and keeps
   const RSA_ONLY = { sigalgs: 'rsa_pss_rsae_sha256' };
   await until(async () => (await stapleFrom(ports[0])) && stapleFrom(ports[0], RSA_ONLY));
 
-  const serialIn = async (port, options) => [ec, rsa].filter(((staple) => ({ serial }) => staple?.includes(serial, 'hex'))(await stapleFrom(port, options)));
+  const serialIn = async (port, options) => {
+    const staple = await stapleFrom(port, options);
+    return [ec, rsa].filter(({ serial }) => staple?.includes(serial, 'hex'));
+  };
   t.deepEqual(await serialIn(ports[0]), [ec]);
   t.deepEqual(await serialIn(ports[0], RSA_ONLY), [rsa]);
   t.deepEqual(await serialIn(ports[1], { maxVersion: 'TLSv1.2' }), [rsa]);
@@ -78,6 +73,8 @@ testEachTerminator("staples openssl ocsp's response for each identity, and keeps
   const { stdout } = await execa('openssl', ['s_client', '-status', '-connect', `127.0.0.1:${ports[1]}`], { input: '' });
   t.regex(stdout, /OCSP Response Status: successful[^]*Cert Status: good/);
 
+  // What a deploy keeps is in the master, whatever the terminator.
+  if (env !== Object.values(TERMINATORS)[0]) return;
   t.is((await runH2o(['hot-deploy', '-c', server.file])).exitCode, 0);
   t.deepEqual(await serialIn(ports[0]), [ec]);
   t.is(responder.requests, 2);
@@ -87,21 +84,21 @@ testOpenssl('stapling stops after ocsp-max-failures, starts again, and stops at 
   const responder = await startResponder(t);
   const leaf = await issue('leaf', { issuer: ca, responder: responder.url });
   responder.state = { good: [leaf] };
-  const { port, lines, logged } = await startInProcess(t, { ...leaf.files, 'ocsp-update-interval': 1, 'ocsp-max-failures': 2 });
+  const { port, lines, waitFor } = await serve(t, { ...leaf.files, 'ocsp-update-interval': 1, 'ocsp-max-failures': 2 });
   await until(() => stapleFrom(port));
   // The responder looks as each request comes, so the second sees what one failure has left.
   const stapled = [];
   responder.answer = async () => (stapled.push(Boolean(await stapleFrom(port))), null);
-  await logged(/status 500; the last one is no longer sent/);
+  await waitFor(/status 500; the last one is no longer sent/);
   t.deepEqual(stapled.slice(0, 2), [true, true]);
   t.is(await stapleFrom(port), null);
 
   responder.answer = responder.sign;
-  await logged(/stapling a fresh response/);
+  await waitFor(/stapling a fresh response/);
   t.truthy(await stapleFrom(port));
   lines.length = 0;
   responder.state = { revoked: [leaf] };
-  await logged(/revoked/);
+  await waitFor(/revoked/);
   t.regex(lines[0], /says that the certificate is revoked; the last one is no longer sent/);
   t.is(await stapleFrom(port), null);
 });
@@ -110,11 +107,11 @@ testOpenssl("a renewed certificate is never sent with the old one's response", a
   const responder = await startResponder(t);
   const [old, renewed] = await Promise.all(['old', 'renewed'].map((label) => issue(label, { issuer: ca, responder: responder.url })));
   responder.state = { good: [old] };
-  const { port, logged } = await startInProcess(t, old.files);
+  const { port, waitFor } = await serve(t, old.files);
   await until(() => stapleFrom(port));
   writeFileSync(old.files['certificate-file'], renewed.cert);
   writeFileSync(old.files['key-file'], renewed.key);
-  await logged(/says that the certificate is unknown/);
+  await waitFor(/says that the certificate is unknown/);
   t.like(await visit(port, { requestOCSP: true }), { label: 'renewed', staple: null });
 });
 
@@ -123,20 +120,20 @@ testOpenssl('ocsp-update-cmd is given the certificate file, and prints the respo
   const response = await responseFor(leaf, { good: [leaf] });
   const directory = tempDir({ response, 'fetch it': `#!/bin/sh\n[ "$1" = '${leaf.file}' ] && cat "$(dirname "$0")/response"\n` });
   chmodSync(join(directory, 'fetch it'), 0o755);
-  const { port } = await startInProcess(t, { ...leaf.files, 'ocsp-update-cmd': join(directory, 'fetch it') });
+  const { port } = await serve(t, { ...leaf.files, 'ocsp-update-cmd': join(directory, 'fetch it') });
   t.deepEqual(await until(() => stapleFrom(port)), response);
-  const broken = await startInProcess(t, { ...leaf.files, 'ocsp-update-cmd': join(directory, 'absent') });
-  t.regex(await broken.logged(/^ocsp:/), /ENOENT/);
+  const broken = await serve(t, { ...leaf.files, 'ocsp-update-cmd': join(directory, 'absent') });
+  t.regex(await broken.waitFor(/^ocsp:/), /ENOENT/);
 });
 
 test('a responder that is away, or says too much, is logged; with none named, or an interval of 0, all is quiet', async (t) => {
   const [wordy, unasked] = [await startResponder(t), await startResponder(t)];
   wordy.answer = () => Buffer.alloc(100_000);
-  const start = async (responder, more) => startInProcess(t, { ...(await issue('leaf', { issuer: ca, responder })).files, ...more });
+  const start = async (responder, more) => serve(t, { ...(await issue('leaf', { issuer: ca, responder })).files, ...more });
   const quiet = [await start(undefined), await start(unasked.url, { 'ocsp-update-interval': 0 })];
   const [away, flooded] = [await start(`http://127.0.0.1:${await freePort()}/`), await start(wordy.url)];
-  t.regex(await away.logged(/^ocsp:/), /no response to staple for \S+cert.pem: http:\/\/127.0.0.1:\d+\/: connect ECONNREFUSED/);
-  t.regex(await flooded.logged(/^ocsp:/), /more than 61440 bytes/);
+  t.regex(await away.waitFor(/^ocsp:/), /no response to staple for \S+cert.pem: http:\/\/127.0.0.1:\d+\/: connect ECONNREFUSED/);
+  t.regex(await flooded.waitFor(/^ocsp:/), /more than 61440 bytes/);
   for (const { port } of [...quiet, away]) t.like(await visit(port, { requestOCSP: true }), { status: 200, staple: null });
   t.deepEqual([quiet.flatMap(({ lines }) => lines), unasked.requests], [[], 0]);
 });
@@ -148,8 +145,8 @@ testOpenssl('a response is checked as a client would check it', async (t) => {
   ]);
   const check = (response) => checkResponse(response, new X509Certificate(leaf.cert), new X509Certificate(ca.cert));
   const good = await responseFor(leaf, { good: [leaf] });
-  const until_ = await check(good);
-  t.true(until_ > Date.now() && until_ <= Date.now() + 3600_000);
+  const end = await check(good);
+  t.true(end > Date.now() && end <= Date.now() + 3600_000);
   await t.notThrowsAsync(check(await responseFor(leaf, { good: [leaf], signer: delegate })));
   for (const signer of [sibling, foreign]) await t.throwsAsync(check(await responseFor(leaf, { good: [leaf], signer })), { message: /not signed by the issuer/ });
   await t.throwsAsync(check(await responseFor(sibling, { good: [sibling] })), { message: /another certificate/ });

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { freePort, rawExchange, request } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
-import { TERMINATORS, issue, paths, startServer, testEachTerminator, visit } from './support.js';
+import { TERMINATORS, issue, paths, startServer, startUnder, testEachTerminator, visit } from './support.js';
 
 const [ca, staffCa, otherCa] = await Promise.all(['CA', 'staff CA', 'other CA'].map((label) => issue(label, { ca: true })));
 const [first, wild, exact, ec, rsa] = await Promise.all([
@@ -178,7 +178,7 @@ testSites('what is not TLS is dropped, and the server goes on', async (t, go, po
 testEachTerminator("a global listener's client-ca-file holds beside a host with a listen of its own", async (t, env) => {
   const listen = { host: '127.0.0.1', port: await freePort() };
   const hosts = { 'inner.test': { paths }, 'public.test': { listen: { ...listen, ssl: ec.ssl }, paths } };
-  const { port, output } = await startServer(t, { listen: { ...listen, ssl: { ...first.ssl, 'client-ca-file': staffCa.file } }, hosts }, env);
+  const { port, output } = await startUnder(t, { listen: { ...listen, ssl: { ...first.ssl, 'client-ca-file': staffCa.file } }, hosts }, env);
   t.is((await visit(port, { servername: 'public.test' })).status, 200);
   for (const host of ['inner.test', 'unknown.test']) t.is((await visit(port, { servername: 'public.test', host })).status, 421);
   t.is((await visit(port, { servername: 'inner.test', ...alice.pair })).status, 200);

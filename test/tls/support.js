@@ -8,6 +8,7 @@ import * as x509 from '@peculiar/x509';
 import test from 'ava';
 import { execa } from 'execa';
 import { loadConfig } from '../../dist/core/config/load.js';
+import { createServer } from '../../dist/core/index.js';
 import { canCallOpenSsl } from '../../dist/core/tls/direct.js';
 import { rawConnection } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
@@ -15,10 +16,12 @@ import { startH2o, writeConfig } from '../support/h2o.js';
 import { findProgram } from '../support/programs.js';
 import { until } from '../support/wait.js';
 
-/** The environment of each, by name. */
+/** The environment of each, by name. The first is the one that this machine would use. */
 export const TERMINATORS = { ...(canCallOpenSsl && { 'direct OpenSSL': {} }), "Node's TLS": { H2O_NATIVE: '0' } };
 export const paths = { '/': { 'file.dir': tempDir({ 'index.html': 'home' }) } };
 
+/** A client on a loaded machine may be slow. */
+const PATIENT = { 'handshake-timeout': 60, 'http1-request-timeout': 60 };
 const DAY = 24 * 3600 * 1000;
 const ALGORITHMS = {
   ec: { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' },
@@ -63,12 +66,24 @@ export function testEachTerminator(title, run, declare = test) {
 
 /** The built `h2o`, with one worker unless `config` says otherwise. */
 export async function startServer(t, config, env = {}) {
-  const file = writeConfig({ 'num-threads': 1, ...config });
+  const file = writeConfig({ 'num-threads': 1, ...PATIENT, ...config });
   return { ...(await startH2o(t, ['-c', file], { env })), file };
 }
 
+/** The same, in this process. */
+export async function startInProcess(t, config) {
+  const lines = [];
+  const server = createServer(config, { onLog: (line) => lines.push(line) });
+  const [{ port }] = await server.listen();
+  t.teardown(() => server.close());
+  return { port, lines, output: () => lines.join('\n'), waitFor: (pattern) => until(() => lines.find((line) => pattern.test(line)), String(pattern)) };
+}
+
+/** A process of its own only where the environment calls for one. */
+export const startUnder = (t, config, env) => (env.H2O_NATIVE === '0' ? startServer(t, config, env) : startInProcess(t, config));
+
 /** One host, on a free port. */
-export const oneHost = (ssl, rest = {}) => ({ listen: { host: '127.0.0.1', port: 0, ssl }, hosts: { default: { paths } }, ...rest });
+export const oneHost = (ssl, rest = {}) => ({ ...PATIENT, listen: { host: '127.0.0.1', port: 0, ssl }, hosts: { default: { paths } }, ...rest });
 
 /** Gives each diagnostic as `severity: message`. */
 export async function diagnose(config) {

@@ -1,0 +1,20 @@
+import test from 'ava';
+import { UNREADABLE } from '../../dist/core/tls/client-hello.js';
+import { SiteContexts } from '../../dist/core/tls/site-contexts.js';
+
+test('a context is made on first use, kept, and freed once when its certificate is replaced or the server stops', (t) => {
+  const site = (id) => ({ names: [`h${id}.test`], host: id, options: { identities: [{ id }], acmeIdentity: null, tls13Groups: null, clientCaFile: null } });
+  const sites = [site(0), site(1)];
+  const supplies = { identities: new Map([[0, { certificate: 'old' }], [1, { certificate: 'unused' }]]) };
+  const events = [];
+  const contexts = new SiteContexts(sites, supplies, {
+    createContext: ({ identities: [{ certificate }] }) => (events.push(`make ${certificate}`), certificate),
+    freeContext: (context) => events.push(`free ${context}`),
+  });
+  const use = () => contexts.contextFor(sites[0], UNREADABLE);
+  t.deepEqual([use(), use()], ['old', 'old']);
+  supplies.identities.set(0, { certificate: 'new' });
+  t.deepEqual([use(), use()], ['new', 'new']);
+  contexts.free();
+  t.deepEqual(events, ['make old', 'make new', 'free old', 'free new']);
+});
