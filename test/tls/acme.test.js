@@ -33,8 +33,8 @@ async function startPebble(t, port, httpPort, lifetime) {
   return startPeer(t, 'pebble', ['-config', file, '-dnsserver', `127.0.0.1:${dns}`], port, { env });
 }
 
-function siteConfig(acme, httpPort, hosts, rest) {
-  const listen = [{ host: '127.0.0.1', port: 0, ssl: {} }, { host: '127.0.0.1', port: httpPort }];
+function siteConfig(acme, httpPort, hosts, { ssl = {}, ...rest } = {}) {
+  const listen = [{ host: '127.0.0.1', port: 0, ssl }, { host: '127.0.0.1', port: httpPort }];
   return { acme, listen, hosts, ...rest };
 }
 
@@ -51,7 +51,7 @@ testPebble('gets certificates past a redirect and a password, once for all worke
     [`moved.test:${httpPort}`]: { paths: { '/': { redirect: 'https://moved.test/' } } },
     [`locked.test:${httpPort}`]: { 'basic-auth': { file: passwords, realm: 'x' }, paths },
   };
-  const config = siteConfig(acme, httpPort, hosts, { 'num-threads': 2 });
+  const config = siteConfig(acme, httpPort, hosts, { 'num-threads': 2, 'ssl': { neverbleed: true } });
   t.like(await runH2o(['-t', '-c', writeConfig(config)]), { exitCode: 0, stdout: 'configuration OK' });
   t.false(existsSync(acme.storage));
 
