@@ -1,4 +1,5 @@
-import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+// Each server here is several processes, so they run one at a time.
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, readdirSync, statSync, symlinkSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -16,7 +17,7 @@ const PACKAGE = fileURLToPath(new URL('../../..', import.meta.url));
 const SETUIDGID = join(PACKAGE, 'share/h2o/setuidgid');
 const IS_ROOT = process.getuid() === 0;
 const SERVER_USER = IS_ROOT ? 'nobody' : userInfo().username;
-const testAsRoot = IS_ROOT ? test : (title) => test.skip(`${title} (needs root)`, () => {});
+const testAsRoot = IS_ROOT ? test.serial : (title) => test.skip(`${title} (needs root)`, () => {});
 const root = scriptDir({ 'report.cgi': REPORT.replace('\n', '\nPATH=/usr/bin:/bin\n'), 'pid.php': '<?php echo getmypid();' });
 
 const handler = (extension, spawn) => ({ extension, 'fastcgi.spawn': spawn });
@@ -28,25 +29,25 @@ const configure = (custom, workers = 1) => writeConfig({
 });
 const descendantsOf = (pid) => childrenOf(pid).flatMap((child) => [child, ...descendantsOf(child)]);
 const commandOf = (pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0');
-const socketOf = (pid) => join(descendantsOf(pid).map(commandOf).find((args) => args[3] === 'h2o-fastcgi-guard')[4], 'socket');
 
 for (const [signal, native, command] of [['SIGTERM', '1', 'exec php-cgi -n'], ['SIGKILL', '0', 'php-cgi -n; true']]) {
-  testWith('php-cgi')(`one program serves every path and worker, privately, and ends after ${signal} (H2O_NATIVE=${native})`, async (t) => {
-    const starts = join(scriptDir({}), 'starts');
+  testWith('php-cgi').serial(`one program serves every path and worker, privately, and ends after ${signal} (H2O_NATIVE=${native})`, async (t) => {
+    const [starts, temporary] = [join(scriptDir({}), 'starts'), tempDir()];
     const config = configure(handler('.php', `id -un >> ${starts}; PHP_FCGI_CHILDREN=2 ${command}`), 2);
-    const server = await startH2o(t, ['-c', config], { env: { H2O_NATIVE: native } });
+    const server = await startH2o(t, ['-c', config], { env: { H2O_NATIVE: native, TMPDIR: temporary } });
     for (const path of ['/pid.php', '/again/pid.php', '/pid.php']) t.regex((await request(server.url, path)).text, /^\d+$/);
     t.is(readFileSync(starts, 'utf8'), `${SERVER_USER}\n`);
-    const socket = socketOf(server.pid);
-    t.deepEqual([statSync(socket).mode & 0o777, statSync(dirname(socket)).mode & 0o027], [0o600, 0]);
     const processes = descendantsOf(server.pid);
-    t.is(processes.filter((pid) => commandOf(pid)[0] === 'php-cgi').length, 3);
+    const php = processes.filter((pid) => commandOf(pid)[0] === 'php-cgi');
+    t.is(php.length, 3);
+    const socket = join(temporary, readdirSync(temporary).find((name) => name.startsWith('h2o-fastcgi-')), 'socket');
+    t.deepEqual([statSync(socket).mode & 0o777, statSync(dirname(socket)).mode & 0o027], [0o600, 0]);
     await server.stop(signal);
     await until(() => !processes.some(isRunning) && !existsSync(dirname(socket)));
   });
 }
 
-testWith('php-cgi')('a program that dies is started again, and one that retires loses no request', async (t) => {
+testWith('php-cgi').serial('a program that dies is started again, and one that retires loses no request', async (t) => {
   const site = await startSite(t, { paths: { '/': { 'file.dir': root, 'file.custom-handler': handler('.php', 'PHP_FCGI_MAX_REQUESTS=3 exec php-cgi -n') } } });
   const first = (await site.get('/pid.php')).text;
   process.kill(Number(first), 'SIGKILL');
@@ -57,7 +58,7 @@ testWith('php-cgi')('a program that dies is started again, and one that retires 
   t.is(site.errors.length, 1);
 });
 
-testWith('php-cgi')('each generation has its own program, which ends with it', async (t) => {
+testWith('php-cgi').serial('each generation has its own program, which ends with it', async (t) => {
   const server = await startH2o(t, ['-c', configure(handler('.php', 'exec php-cgi -n'))]);
   const ask = async () => {
     const { status, text } = await request(server.url, '/pid.php');
@@ -90,7 +91,7 @@ test('a program that ignores SIGTERM is killed', async (t) => {
 });
 
 for (const command of ['exec $H2O_ROOT/share/h2o/fastcgi-cgi --max-workers=2', 'exec share/h2o/fastcgi-cgi']) {
-  test(`"${command}" runs scripts as the server's user, from any directory, with no node on the PATH`, async (t) => {
+  test.serial(`"${command}" runs scripts as the server's user, from any directory, with no node on the PATH`, async (t) => {
     const server = await startH2o(t, ['-c', configure(handler('.cgi', command))], { cwd: '/', env: { PATH: '/nowhere' } });
     t.like(readReport(await request(server.url, '/report.cgi')), { cwd: root, user: SERVER_USER });
   });

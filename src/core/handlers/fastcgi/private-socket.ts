@@ -7,21 +7,25 @@ import { dirname, join, resolve } from 'node:path';
 import type { Account } from '../../config/plan.js';
 import { type BoundSocket, bindSocket } from '../../net/bind.js';
 import { BACKLOG } from '../../net/node-network.js';
+import { Guard } from './guard.js';
 
 /** A socket's path holds about a hundred bytes, and ours adds 26 to this. */
 const MAX_PARENT = 75;
 
 export class PrivateSocket {
-  readonly directory: string;
   readonly path: string;
+  private readonly directory: string;
+  private readonly guard: Guard;
   private bound: BoundSocket | null = null;
 
   /** `client` is null for ourselves. The directory stays ours, so that no other user can put anything in the socket's place. */
   constructor(private readonly client: Account | null) {
     const preferred = resolve(tmpdir());
-    const suits = Buffer.byteLength(preferred) <= MAX_PARENT && (client === null || isOpenToAll(preferred));
+    const suits = !preferred.includes('\n') && Buffer.byteLength(preferred) <= MAX_PARENT && (client === null || isOpenToAll(preferred));
     this.directory = mkdtempSync(join(suits ? preferred : '/tmp', 'h2o-fastcgi-'));
     this.path = join(this.directory, 'socket');
+    this.guard = new Guard('rm -f -- "$charge/socket"; rmdir -- "$charge"');
+    this.guard.entrust(this.directory);
   }
 
   /** Gives the descriptor, listening. */
@@ -52,9 +56,10 @@ export class PrivateSocket {
     rmSync(this.path, { force: true });
   }
 
-  remove(): void {
+  async remove(): Promise<void> {
     this.close();
     rmSync(this.directory, { recursive: true, force: true });
+    await this.guard.release();
   }
 }
 

@@ -1,9 +1,9 @@
-// One run of a spawned program. A small shell process stands guard beside it, and ends it when a pipe from us closes:
-// whether we close that pipe or are killed, the same thing happens.
+// One run of a spawned program, which does not outlive us.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { H2O_ROOT } from '../../root.js';
+import { Guard } from './guard.js';
 import type { Launch } from './launch.js';
 
 export interface Ending {
@@ -15,14 +15,10 @@ export interface Ending {
 const MAX_LINE = 8192;
 
 /**
- * $1 is the socket's directory. The first line in is the program's id, and a second says that we are alive and will clear up.
- * Its group is signalled, and so are its children's: php-cgi starts a group of its own if it was not run with `exec`.
+ * The program's group is signalled, and so are its children's: php-cgi starts a group of its own if it was not run with `exec`.
  * A zombie has ended, though it may be long before anything collects it. After five seconds comes SIGKILL.
  */
-const GUARD = `trap '' HUP INT TERM
-read -r pid || { rm -rf -- "$1"; exit; }
-read -r alive || rm -rf -- "$1"
-leaders="$pid $(cat /proc/"$pid"/task/*/children)"
+const END_PROGRAM = `leaders="$charge $(cat /proc/"$charge"/task/*/children)"
 signal() { for each in $leaders; do kill -s "$1" -- "-$each"; done; }
 running() {
   for each in $leaders; do
@@ -38,31 +34,24 @@ signal KILL`;
 
 export class Program {
   readonly exited: Promise<Ending>;
-  private readonly guarded: Promise<unknown>;
 
   /** `socket` becomes its descriptor 0, and its output goes to `log`. */
-  static async start({ file, args }: Launch, socket: number, directory: string, log: (line: string) => void): Promise<Program> {
-    // The text goes in the environment to keep it out of `ps`.
-    const guard = spawn('/bin/sh', ['-c', 'eval "$GUARD"', 'h2o-fastcgi-guard', directory], {
-      stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env: { GUARD, PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
-    });
-    await once(guard, 'spawn');
-    guard.stdin.on('error', () => {});
+  static async start({ file, args }: Launch, socket: number, log: (line: string) => void): Promise<Program> {
+    const guard = new Guard(END_PROGRAM);
     try {
       // In a group of its own, it outlasts the Ctrl-C that the workers are still draining from.
       const child = spawn(file, args, { stdio: [socket, 'pipe', 'pipe'], detached: true, env: { ...process.env, H2O_ROOT, H2O_NODE: process.execPath } });
       if (child.pid === undefined) await once(child, 'spawn');
-      guard.stdin.write(`${child.pid}\n`);
+      guard.entrust(`${child.pid}`);
       for (const output of [child.stdout, child.stderr]) logLines(output as Socket, log);
       return new Program(child, guard);
     } catch (error) {
-      guard.kill('SIGKILL');
+      await guard.release();
       throw error;
     }
   }
 
-  private constructor(private readonly child: ChildProcess, private readonly guard: ChildProcess) {
-    this.guarded = new Promise((resolve) => guard.on('exit', resolve));
+  private constructor(private readonly child: ChildProcess, private readonly guard: Guard) {
     this.exited = new Promise((resolve) => {
       child.on('exit', (status, signal) => resolve({ status, description: signal === null ? `exited with status ${status}` : `was killed by ${signal}` }));
     });
@@ -70,8 +59,7 @@ export class Program {
 
   /** Ends the program, or what it has left behind. */
   async stop(): Promise<void> {
-    if (this.guard.stdin?.writable === true) this.guard.stdin.end('alive\n');
-    await this.guarded;
+    await this.guard.release();
     // This matters only if something has killed the guard.
     this.child.kill('SIGKILL');
     await this.exited;

@@ -27,7 +27,7 @@ export default async function spawnService({ command, user: given }: SpawnOption
   const launch = planLaunch(command, user);
   const socket = new PrivateSocket(context.user);
   const closing = new AbortController();
-  const start = async (): Promise<Program> => Program.start(launch, await socket.open(), socket.directory, log);
+  const start = async (): Promise<Program> => Program.start(launch, await socket.open(), log);
   let program: Program;
 
   async function supervise(): Promise<void> {
@@ -62,7 +62,7 @@ export default async function spawnService({ command, user: given }: SpawnOption
   try {
     program = await start();
   } catch (error) {
-    socket.remove();
+    await socket.remove();
     throw new Error(`fastcgi.spawn: cannot start "${command.trim()}": ${messageOf(error)}`, { cause: error });
   }
   const supervising = supervise();
@@ -72,7 +72,7 @@ export default async function spawnService({ command, user: given }: SpawnOption
       closing.abort();
       await program.stop();
       await supervising;
-      socket.remove();
+      await socket.remove();
     },
   };
 }

@@ -1,0 +1,31 @@
+// A small shell process that clears up when a pipe from us closes. Whether we close that pipe or are killed, the same thing happens.
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import type { Writable } from 'node:stream';
+
+export class Guard {
+  private readonly child: ChildProcessByStdio<Writable, null, null>;
+  private readonly done: Promise<unknown>;
+
+  /** `script` finds what `entrust` was given in `$charge`. It does not run if that was never called. */
+  constructor(script: string) {
+    // The text goes in the environment to keep it out of `ps`.
+    const GUARD = `trap '' HUP INT TERM\nIFS= read -r charge || exit\nread -r _\n${script}`;
+    this.child = spawn('/bin/sh', ['-c', 'eval "$GUARD"', 'h2o-fastcgi-guard'], {
+      stdio: ['pipe', 'ignore', 'ignore'], detached: true, cwd: '/', env: { GUARD, PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
+    });
+    this.done = new Promise((resolve) => this.child.on('exit', resolve).on('error', resolve));
+    if (this.child.pid === undefined) throw new Error('cannot start /bin/sh');
+    this.child.stdin.on('error', () => {});
+  }
+
+  /** `charge` is one line. */
+  entrust(charge: string): void {
+    this.child.stdin.write(`${charge}\n`);
+  }
+
+  /** Resolves once it has cleared up. */
+  async release(): Promise<void> {
+    this.child.stdin.end();
+    await this.done;
+  }
+}
