@@ -152,7 +152,8 @@ testEachProtocol('a response that breaks off is not passed off as whole', async 
 });
 
 testEachProtocol('1xx heads go ahead of the response', async (t, protocol) => {
-  const site = await answering(t, 'Status: 103\nLink: <https://cdn.test/a.css>; rel=preload\n\nStatus: 200\n\nok');
+  const { connect } = await startApplication(t, ({ reply }) => reply('Status: 103\nLink: <https://cdn.test/a.css>; rel=preload\n\nStatus: 200\n\nok'));
+  const site = await startSite(t, { 'send-informational': 'all', 'paths': { '/': { 'fastcgi.connect': connect } } });
   const { informational, text, headers } = await site.client(protocol)('/');
   t.like(informational, [{ status: 103, headers: { link: '<https://cdn.test/a.css>; rel=preload' } }]);
   t.deepEqual([text, headers.link], ['ok', undefined]);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { Scripts } from '../../../dist/core/handlers/file/scripts.js';
+import { Exchange } from '../../../dist/core/http/exchange.js';
 import { createServer } from '../../../dist/core/index.js';
 import { echo, startApplication } from '../../support/fastcgi.js';
 import { tempDir } from '../../support/files.js';
@@ -110,7 +111,8 @@ test("a script's route skips the gates that its path has run", (t) => {
   const ran = [];
   const [shared, own, application] = ['shared', 'own', 'application'].map((name) => () => (ran.push(name), name === 'application'));
   const scripts = new Scripts({ extensions: [['php', 0]], others: -1 }, [{ handlers: [shared, own, application] }]);
-  t.true(scripts.serve({ phase: 'open', path: '/app.php', route: { handlers: [shared] } }, join(root, 'app.php'), root.length, ''));
+  const exchange = new Exchange({ scheme: 'http' }, null, 'HTTP/1.1', 'GET', 'a', '/app.php', null, 0);
+  t.true(scripts.serve(Object.assign(exchange, { path: '/app.php', route: { handlers: [shared] } }), join(root, 'app.php'), root.length, ''));
   t.deepEqual(ran, ['own', 'application']);
 });
 
