@@ -3,12 +3,14 @@ import net from 'node:net';
 import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import test from 'ava';
+import { execa } from 'execa';
 import fc from 'fast-check';
 import { readProxyHeader } from '../../dist/core/net/proxy-protocol.js';
 import { makeCertificate } from '../support/certificates.js';
 import { rawConnection, rawExchange, request } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { startH2o, writeConfig } from '../support/h2o.js';
+import { testWith } from '../support/programs.js';
 import { startSite } from '../support/site.js';
 
 const v2 = (command, family, hex) => {
@@ -112,4 +114,11 @@ test('a header that never ends is dropped at handshake-timeout', async (t) => {
   const connection = rawConnection(site.port);
   connection.write('PROXY TCP4');
   t.is(await connection.closed, '');
+});
+
+testWith('curl')("curl's header is understood, before HTTP and before TLS", async (t) => {
+  const listen = { 'host': '127.0.0.1', 'port': 0, 'proxy-protocol': true };
+  const { ssl } = await makeCertificate();
+  const site = await startSite(t, { listen: [listen, { ...listen, ssl }], paths: { '/': { 'file.dir': tempDir({ 'index.html': 'home' }) } } });
+  for (const url of [site.url, site.tlsUrl]) t.is((await execa('curl', ['-sSk', '--noproxy', '*', '--haproxy-protocol', url])).stdout, 'home');
 });

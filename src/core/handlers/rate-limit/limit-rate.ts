@@ -19,8 +19,8 @@ export default function limitRate({ service, id, interval, burst }: LimitOptions
   const buckets = new Buckets(interval, burst);
   const share = runtime.plan.process.workers > 1 ? runtime.once(SharedCounts, () => new SharedCounts(runtime.service(service))).join(id, buckets) : null;
   return (exchange) => {
-    // Neither an error document nor a second pass after an internal redirect is another request.
-    if (exchange.statusOverride !== 0 || !exchange.meetsFirst(buckets)) return false;
+    // An error document, a push and a second pass after an internal redirect are not the client's requests.
+    if (exchange.statusOverride !== 0 || exchange.responder.streamInfo()?.pushed === true || !exchange.meetsFirst(buckets)) return false;
     const key = keyOf(exchange.clientAddress());
     const wait = buckets.take(key, monotonic());
     if (wait === 0) {
