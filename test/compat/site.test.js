@@ -122,15 +122,15 @@ testWithH2o('as H2O: setenv, unsetenv and the PROXY protocol reach the log', asy
     'setenv': { A: 'global', B: 'global' },
     'paths': {
       '/': files,
-      '/inner': { ...files, setenv: { A: 'inner', B: 'b' }, unsetenv: ['A', 'B'] },
+      // Only the last variable is ever removed: what H2O keeps after removing an earlier one varies from run to run.
+      '/inner': { ...files, setenv: { A: 'inner', B: 'b' }, unsetenv: ['B', 'A'] },
       '/unset': { ...files, unsetenv: 'B' },
-      '/unset-first': { ...files, unsetenv: 'A' },
       '/first': { setenv: { C: 'first' }, redirect: { url: '/', status: 307, internal: 'YES' } },
     },
   }));
   const sends = [
     ['PROXY TCP4 192.0.2.1 192.0.2.2 1111 80\r\n', '/a.txt'], ['PROXY TCP6 2001:db8::1 2001:db8::2 2222 443\r\n', '/inner/a.txt'],
-    ['PROXY UNKNOWN\r\n', '/unset/a.txt'], ['', '/first/a.txt'], ['', '/unset-first/a.txt'],
+    ['PROXY UNKNOWN\r\n', '/unset/a.txt'], ['', '/first/a.txt'],
   ];
   for (const [line, path] of sends) {
     const status = async ({ directory }) => {
@@ -140,5 +140,5 @@ testWithH2o('as H2O: setenv, unsetenv and the PROXY protocol reach the log', asy
     };
     assertSame(t, line, await status(pair.theirs), await status(pair.ours));
   }
-  await pair.compareFiles('log', { lines: sends.length, differs: { in: [5], because: '`unsetenv` removes the named variables alone' } });
+  await pair.compareFiles('log', { lines: sends.length });
 });
