@@ -79,7 +79,8 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     listener.receiveBuffer ??= value.rcvbuf;
     listener.congestionControl ??= planCongestionControl(value, planner);
     if (value.ssl === undefined) return;
-    const hasOwn = (host: Scope): boolean => host.own(listen).some((entry) => entry.value.some((own) => own.value.port.value === value.port.value && own.value.host === value.host));
+    const hasOwn = (host: Scope): boolean =>
+      host.own(listen).some((entry) => entry.value.some((own) => own.value.port.value === value.port.value && own.value.host === value.host));
     const served = hostIndexes.filter((index) => !isGlobal || !hasOwn(hosts[index])).map((index) => ({ index, name: hostAuthority(hosts[index]).host }));
     for (const site of planTls(value.ssl, served, isGlobal, planner)) listener.tls?.push(site);
   }

@@ -46,7 +46,10 @@ async function ensureIn(directory: string, names: string[]): Promise<LocalCertif
 
   const key = readIfPresent(keyFile) ?? createOnce(keyFile, makeKey());
   let certificate = readIfPresent(certificateFile);
-  if (certificate === null || !isFit(certificate, key, ca)) replaceFile(certificateFile, (certificate = await (await issuing()).issue(names, key, authority)));
+  if (certificate === null || !isFit(certificate, key, ca)) {
+    certificate = await (await issuing()).issue(names, key, authority);
+    replaceFile(certificateFile, certificate);
+  }
   const publicKey = new X509Certificate(certificate).publicKey.export({ type: 'spki', format: 'der' });
   return { caFile, certificateFile, keyFile, pin: `sha256/${createHash('sha256').update(publicKey).digest('base64')}` };
 }

@@ -51,7 +51,8 @@ export async function issue(names: string[], key: string, authority: string): Pr
 
 function basics(days: number): { serialNumber: string; notBefore: Date; notAfter: Date; signingAlgorithm: typeof ALGORITHM } {
   const from = Date.now() - DAY;
-  return { serialNumber: `01${randomBytes(15).toString('hex')}`, notBefore: new Date(from), notAfter: new Date(from + days * DAY), signingAlgorithm: ALGORITHM };
+  const serialNumber = `01${randomBytes(15).toString('hex')}`;
+  return { serialNumber, notBefore: new Date(from), notAfter: new Date(from + days * DAY), signingAlgorithm: ALGORITHM };
 }
 
 async function importKeys(pem: string): Promise<webcrypto.CryptoKeyPair> {

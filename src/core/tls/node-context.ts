@@ -3,7 +3,9 @@ import { type SecureContext, type SecureContextOptions, createSecureContext } fr
 import { type TlsOptions, cipherListOf } from './options.js';
 
 /** Throws OpenSSL's reason if it cannot, so the master uses it to try settings and certificates before a worker gets them. */
-export function createNodeContext(options: TlsOptions, pairs: { certificate: string; key: string | number }[], more: SecureContextOptions = {}): SecureContext {
+export function createNodeContext(
+  options: TlsOptions, pairs: { certificate: string; key: string | number }[], more: SecureContextOptions = {},
+): SecureContext {
   // Of two with one kind of key, OpenSSL keeps the later.
   const reversed = pairs.toReversed();
   return createSecureContext({

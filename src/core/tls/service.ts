@@ -13,7 +13,8 @@ import { Publisher } from './publisher.js';
 import { type SessionOptions, startSessions } from './sessions/sessions.js';
 
 /** `digest` is that of the contents that the configuration's check has passed. `options` are what a new pair must suit. */
-export type IdentitySource = { ocsp: OcspOptions | null } & (({ kind: 'files'; digest: string; options: TlsOptions } & PairFiles) | { kind: 'acme'; name: string });
+export type IdentitySource = { ocsp: OcspOptions | null }
+  & (({ kind: 'files'; digest: string; options: TlsOptions } & PairFiles) | { kind: 'acme'; name: string });
 
 export interface TlsServiceOptions {
   sources: IdentitySource[];
@@ -43,7 +44,9 @@ export default async function startTlsService(options: TlsServiceOptions, contex
   }
 }
 
-async function startParts(options: TlsServiceOptions, context: ServiceContext, holder: KeyHolder | null, stops: Stop[]): Promise<(request: unknown) => unknown> {
+async function startParts(
+  options: TlsServiceOptions, context: ServiceContext, holder: KeyHolder | null, stops: Stop[],
+): Promise<(request: unknown) => unknown> {
   const { sources } = options;
   const heldKeys = new Set(options.heldKeys);
   const publisher = new Publisher(context);

@@ -29,7 +29,8 @@ export class SiteContexts<Context> {
 
   constructor(private readonly sites: TlsSite[], private readonly supplies: Supplies, private readonly backend: TlsBackend<Context>) {
     // A host's own `listen` outranks the global one.
-    for (const site of sites.toSorted((a, b) => Number(a.host === null) - Number(b.host === null))) for (const name of site.names) this.names.add(name, site);
+    const ranked = sites.toSorted((a, b) => Number(a.host === null) - Number(b.host === null));
+    for (const site of ranked) for (const name of site.names) this.names.add(name, site);
   }
 
   siteFor(hello: ClientHello): TlsSite {
@@ -57,7 +58,8 @@ export class SiteContexts<Context> {
     const old = variants.get(variant);
     if (old !== undefined && old.clientCa === clientCa && old.identities.every((identity, index) => identity === identities[index])) return old.context;
     const sessionScope = createHash('sha256').update(JSON.stringify([site.names, clientCa])).digest('base64').slice(0, 32);
-    const context = this.backend.createContext({ options, identities, clientCa, sessionScope, groups: variant === EVERY_IDENTITY ? null : options.tls13Groups });
+    const groups = variant === EVERY_IDENTITY ? null : options.tls13Groups;
+    const context = this.backend.createContext({ options, identities, clientCa, sessionScope, groups });
     variants.set(variant, { identities, clientCa, context });
     if (old !== undefined) this.backend.freeContext(old.context);
     return context;

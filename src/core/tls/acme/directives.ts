@@ -26,7 +26,8 @@ const RESERVED_NAME = /(^|\.)(test|example|invalid|localhost|local|internal|home
 const MAX_NAME = 230;
 
 const email = scalar('an e-mail address', { type: 'string' }, (value) => (/^[^\s@,?]+@[^\s@,?]+$/.test(value) ? value : undefined));
-const directoryUrl = scalar('an https URL', { type: 'string' }, (value) => (/^https:\/\/\S+$/i.test(value) && URL.canParse(value) ? new URL(value).href : undefined));
+const directoryUrl = scalar('an https URL', { type: 'string' }, (value) =>
+  (/^https:\/\/\S+$/i.test(value) && URL.canParse(value) ? new URL(value).href : undefined));
 
 export const acme = directive({
   name: 'acme',
@@ -43,8 +44,8 @@ export function planAcme(global: Scope, planner: Planner): AcmeOptions | null {
   const given = global.get(acme);
   if (given === undefined) return null;
   const { 'accept-tos': accepted, loader } = given;
-  if (!accepted.value) planner.error(accepted.at, 'invalid-value', "a CA issues nothing until its terms of service are accepted, with \"accept-tos: YES\"");
-  if (loader !== undefined) planner.error(loader.at, 'unsupported', '"loader" is not supported: ACME is built in, so remove it, or give certificate-file and key-file');
+  if (!accepted.value) planner.error(accepted.at, 'invalid-value', 'a CA issues nothing until you accept its terms, with "accept-tos: YES"');
+  if (loader !== undefined) planner.error(loader.at, 'unsupported', '"loader" is not supported: ACME is built in, so remove it');
   const storage = given.storage ?? join(process.getuid?.() === 0 ? '/var/lib/h2o' : userStateDirectory(), 'acme');
   return { email: given.email, directory: given.directory ?? LETS_ENCRYPT, storage, neverOrdered: [] };
 }

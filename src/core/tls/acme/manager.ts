@@ -154,7 +154,8 @@ export class AcmeManager {
     const retryAt = unreachable ? this.outage.retryAt : now + delay;
     this.setBackoff(subject, subject.failures + (unreachable ? 0 : 1), retryAt, Math.min(retryAt, now + Math.max(asked, RETRY_AFTER_DEPLOY)));
     const what = subject.unsaved === null ? 'get a certificate' : 'store the certificate';
-    this.context.log(escapeControls(`acme: cannot ${what} for ${subject.name}: ${messageOf(error).slice(0, 500)}; trying again in ${Math.ceil((retryAt - now) / 1000)} s`));
+    const cause = escapeControls(messageOf(error).slice(0, 500));
+    this.context.log(`acme: cannot ${what} for ${subject.name}: ${cause}; trying again in ${Math.ceil((retryAt - now) / 1000)} s`);
   }
 
   /** It outlives the generation, so that a run of deploys is not a run of orders. */

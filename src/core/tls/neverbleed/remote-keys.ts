@@ -56,7 +56,8 @@ function rsaKeys(ssl: OpenSsl, sign: Sign): (publicKey: number, handle: number) 
 
 function ecKeys(ssl: OpenSsl, sign: Sign): (publicKey: number, handle: number) => number {
   const [get, copy, size] = ['ptr EVP_PKEY_get0_EC_KEY(ptr)', 'ptr EC_KEY_dup(ptr)', 'int ECDSA_size(ptr)'].map(bind);
-  const [setMethod, setData, getData] = ['int EC_KEY_set_method(ptr, ptr)', 'int EC_KEY_set_ex_data(ptr, int, ptr)', 'ptr EC_KEY_get_ex_data(ptr, int)'].map(bind);
+  const [setMethod, setData, getData] =
+    ['int EC_KEY_set_method(ptr, ptr)', 'int EC_KEY_set_ex_data(ptr, int, ptr)', 'ptr EC_KEY_get_ex_data(ptr, int)'].map(bind);
   const method = bind('ptr EC_KEY_METHOD_new(ptr)')(bind('ptr EC_KEY_OpenSSL()')());
   const written = Buffer.alloc(4);
   bind('void EC_KEY_METHOD_set_sign(ptr, ptr, ptr, ptr)')(method, ssl.callback(

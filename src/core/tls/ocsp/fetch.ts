@@ -51,7 +51,8 @@ async function ask(leaf: X509Certificate, body: Buffer, stopped: AbortSignal): P
 async function run(command: string, file: string, stopped: AbortSignal): Promise<Buffer> {
   const program = command.includes('/') ? resolve(H2O_ROOT, expandRoot(command)) : command;
   const { stdout, stderr, failed, shortMessage } = await (await import('execa')).execa(program, [file], {
-    env: { H2O_ROOT }, stdin: 'ignore', encoding: 'buffer', stripFinalNewline: false, maxBuffer: MAX_RESPONSE, timeout: TIMEOUT, cancelSignal: stopped, reject: false,
+    env: { H2O_ROOT }, stdin: 'ignore', encoding: 'buffer', stripFinalNewline: false,
+    maxBuffer: MAX_RESPONSE, timeout: TIMEOUT, cancelSignal: stopped, reject: false,
   });
   if (failed) throw new Error(`${shortMessage} ${Buffer.from(stderr ?? []).toString().slice(-200)}`.trim());
   return Buffer.from(stdout);

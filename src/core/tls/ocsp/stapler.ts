@@ -43,7 +43,11 @@ export class Stapler {
   private timer: NodeJS.Timeout | undefined;
   private running = 0;
 
-  constructor(private readonly updaters: number, private readonly context: ServiceContext, private readonly publish: (id: number, staple: Staple | null) => void) {
+  constructor(
+    private readonly updaters: number,
+    private readonly context: ServiceContext,
+    private readonly publish: (id: number, staple: Staple | null) => void,
+  ) {
     setMaxListeners(updaters + 1, this.stopped.signal);
   }
 

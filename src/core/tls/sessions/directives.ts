@@ -69,7 +69,9 @@ export function planSessions(global: Scope, planner: Planner): SessionOptions {
 
 function planAddress(kind: 'redis' | 'memcached', { redis, memcached }: Given, at: Location, planner: Planner): StoreAddress | undefined {
   if (kind === 'memcached' && memcached !== undefined) return { kind, host: memcached.host, port: memcached.port ?? 11211 };
-  if (kind === 'memcached' || redis === undefined) return planner.error(at, 'missing-attribute', `the store ${kind} needs the attribute "${kind}", with its host`);
+  if (kind === 'memcached' || redis === undefined) {
+    return planner.error(at, 'missing-attribute', `the store ${kind} needs the attribute "${kind}", with its host`);
+  }
   const { host, port = 6379, username, 'password-file': passwordFile } = redis;
   if (passwordFile !== undefined) planner.readFile(passwordFile, 'Redis password');
   return { kind, host, port, username, passwordFile: passwordFile?.value };

@@ -21,7 +21,9 @@ export interface Sessions {
   close(): void;
 }
 
-export async function startSessions(options: SessionOptions, context: ServiceContext, watcher: FileWatcher, publish: (keys: TicketKey[]) => void): Promise<Sessions> {
+export async function startSessions(
+  options: SessionOptions, context: ServiceContext, watcher: FileWatcher, publish: (keys: TicketKey[]) => void,
+): Promise<Sessions> {
   const { resumption, ticketFile, sharedTickets, sharedCache } = options;
   const stores = new Map<string, SharedStore>();
   for (const { address } of [sharedTickets, sharedCache].filter((shared) => shared !== null)) {
