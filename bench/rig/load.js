@@ -1,5 +1,6 @@
 // Load from the second core. Each generator gives `(origin, seconds)` to `{requests, seconds}`, and throws on any failed request.
 import { execa } from 'execa';
+import { CLI } from '../../test/support/h2o.js';
 import { LOAD_CORE } from './servers.js';
 
 export function wrk(path, args = ['-c64']) {
@@ -18,4 +19,10 @@ export function h2load(path, args = ['-c32', '-m32']) {
     if (failed > 0 || requests === 0) throw new Error(`requests failed:\n${stdout}`);
     return { requests, seconds, output: stdout };
   };
+}
+
+/** Gives the JSON of `h2o bench`, after a second's warm-up. */
+export async function ownBench(url, seconds, flags) {
+  const args = ['bench', url, '--json', '--max-errors', '0', '--warmup', '1', '-d', String(seconds), ...flags];
+  return JSON.parse((await execa('taskset', ['-c', LOAD_CORE, process.execPath, CLI, ...args])).stdout);
 }

@@ -7,6 +7,7 @@ import { findServer, requestDeploy } from '../core/supervisor/control-client.js'
 import { DEFAULT_TIMEOUT, DeployError, type FailureCode, type Progress } from '../core/supervisor/control.js';
 import { defaultConfig } from './default-config.js';
 import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
+import { parseTime } from './flag-values.js';
 
 export interface DeployFlags {
   conf?: string;
@@ -28,10 +29,6 @@ interface Outcome {
   diagnostics: Diagnostic[];
   error: { code: FailureCode; message: string } | null;
 }
-
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-/** Node's timers take no more than about 24 days. */
-const MAX_TIME = 2e9;
 
 export async function hotDeploy(flags: DeployFlags): Promise<void> {
   const health = flags.health === undefined ? null : parseHealth(flags.health);
@@ -86,13 +83,6 @@ function describe(progress: Extract<Progress, { step: string }>, flags: DeployFl
 
 function printStep(step: string, detail: string): void {
   process.stdout.write(`${chalk.dim(`${process.uptime().toFixed(2).padStart(5)} s`)}  ${chalk.green(step.padEnd(8))}  ${escapeControls(detail)}\n`);
-}
-
-function parseTime(flag: string, value: string): number {
-  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?|\.\d+)(ms|s|m|h)?$/.exec(value) ?? [];
-  const time = Number(amount) * UNITS[unit];
-  if (!(time <= MAX_TIME)) throw new Exit(EXIT_USAGE, `${flag} takes seconds, or a time such as 500ms, 30s or 2m, up to 23 days, but got ${JSON.stringify(value)}`);
-  return Math.ceil(time);
 }
 
 function parseHealth(value: string): HealthTarget {

@@ -4,6 +4,7 @@ import { isToken } from '../core/http/fields.js';
 import type { LogRecord } from '../core/log/read/record.js';
 import { AddressSet } from '../core/net/cidr.js';
 import { EXIT_USAGE, Exit } from './exit.js';
+import { parseDuration, refuse } from './flag-values.js';
 
 export interface FilterFlags {
   status?: string[];
@@ -22,9 +23,6 @@ export interface Filter {
   /** Called only for a record that has the field. */
   test(record: LogRecord): boolean;
 }
-
-/** In microseconds. */
-const UNITS: Record<string, number> = { us: 1, ms: 1e3, s: 1e6, m: 60e6, h: 3600e6, d: 86_400e6, w: 604_800e6 };
 
 export function makeFilters({ status, method, path, addr, since, slowerThan }: FilterFlags): Filter[] {
   const filters: Filter[] = [];
@@ -89,16 +87,4 @@ function parseSince(text: string): number {
   const start = Date.parse(`${day}T${time}`);
   const real = !Number.isNaN(start) && new Date(`${day}T00:00Z`).toISOString().startsWith(day);
   return real ? start : refuse('--since', 'a duration such as 10m, 2h or 1d, or a time such as 2026-01-31T14:00', text);
-}
-
-/** In microseconds. Parts add up, as in 1h30m. */
-function parseDuration(text: string): number | null {
-  if (text === '0') return 0;
-  const parts = [...text.matchAll(/(\d+(?:\.\d+)?)(us|ms|[smhdw])/gy)];
-  if (text === '' || parts.map(([whole]) => whole).join('') !== text) return null;
-  return Math.round(parts.reduce((sum, [, amount, unit]) => sum + Number(amount) * UNITS[unit], 0));
-}
-
-function refuse(flag: string, takes: string, got: string): never {
-  throw new Exit(EXIT_USAGE, `${flag} takes ${takes}, but got ${JSON.stringify(got)}`);
 }

@@ -2,7 +2,7 @@
 import { STATUS_CLASSES, type Statistics } from '../core/log/read/statistics.js';
 import type { Series } from '../core/log/read/timeline.js';
 import type { TopEntry } from '../core/log/read/top-counter.js';
-import { formatBytes, formatCount, formatMoment, formatSeconds, paint, safeJson, statusColour, threeDigits, visible } from './log-tail-text.js';
+import { formatBytes, formatCount, formatMoment, formatSeconds, paint, safeJson, statusColour, threeDigits, visible } from './text.js';
 
 export interface Frame {
   columns: number;

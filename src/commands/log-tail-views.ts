@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { LogRecord } from '../core/log/read/record.js';
 import type { Statistics } from '../core/log/read/statistics.js';
 import { type LineRenderer, columnRenderer, renderJson } from './log-tail-lines.js';
-import { paint } from './log-tail-text.js';
+import { paint } from './text.js';
 
 export interface View {
   add(record: LogRecord, file: string | null): void;

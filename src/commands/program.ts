@@ -2,6 +2,7 @@
 import { Argument, Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../core/errors.js';
 import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
+import type { BenchFlags } from './bench-flags.js';
 import type { CheckFlags } from './check-config.js';
 import type { Shell } from './completion.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
@@ -58,6 +59,7 @@ export function createProgram(): Command {
   declareCheckConfig(program);
   declareHotDeploy(program);
   declareLogTail(program);
+  declareBench(program);
   declareHtpasswd(program);
   declareFastCgiCgi(program);
   declareCompletion(program);
@@ -135,6 +137,34 @@ function declareLogTail(program: Command): void {
     ['h2o log-tail -c /etc/h2o/h2o.conf', "follow a configuration's logs"],
     ['h2o log-tail access.log --status 5xx,404 --since 10m', 'show recent errors, and then new ones'],
     ['h2o log-tail --no-follow --stats access.log access.log.1.gz', 'sum up two files'],
+  ]);
+}
+
+function declareBench(program: Command): void {
+  const bench = subcommand(program, 'bench', 'measure the throughput and latency of a server; several URLs take turns and are compared')
+    .argument('<URL...>', 'what to ask for')
+    .option('-c, --connections <N>', 'how many connections to use', '10')
+    .addOption(new Option('-d, --duration <TIME>', 'how long to run for each URL, in seconds or with a unit (default: 10s)').conflicts('requests'))
+    .option('-n, --requests <N>', 'make exactly this many requests of each URL, in place of a duration')
+    .option('--h2', 'speak HTTP/2: by ALPN over TLS, or else by prior knowledge')
+    .option('-m, --streams <N>', 'how many requests each HTTP/2 connection has in flight (default: 1)')
+    .option('--rate <N>', 'hold this many requests a second, and measure each from when it was due')
+    .option('--workers <N>', 'how many processes make the load', '1')
+    .option('--warmup <TIME>', 'run this long first, without counting')
+    .option('-X, --method <METHOD>', 'the method (default: GET, or POST with a body)')
+    .option('-H, --header <HEADER>', 'add "Name: value"; may be repeated', (line: string, lines: string[] = []) => [...lines, line])
+    .option('--body <TEXT>', 'the request body, or @FILE for the content of a file')
+    .option('-k, --insecure', 'accept any certificate')
+    .option('--timeout <TIME>', 'how long one request may take', '10s')
+    .option('--json', 'print the result as one JSON object')
+    .option('--max-errors <N>', 'exit 1 if more requests fail or get a status of 400 or more')
+    .option('--max-p99 <TIME>', 'exit 1 if the 99th percentile is slower, such as 50ms')
+    .option('--min-rate <N>', 'exit 1 if fewer requests a second are answered')
+    .action(async (urls: string[], flags: BenchFlags) => (await import('./bench.js')).bench(urls, flags));
+  withExamples(bench, [
+    ['h2o bench -c 64 -d 10s http://127.0.0.1:8080/', 'find the throughput'],
+    ['h2o bench --h2 -m 32 -k https://127.0.0.1:8443/ https://127.0.0.1:9443/', 'compare two servers over HTTP/2'],
+    ['h2o bench --rate 500 -d 30s --max-errors 0 --max-p99 50ms http://127.0.0.1:8080/', 'watch a deploy, and fail if it shows'],
   ]);
 }
 

@@ -33,6 +33,11 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   /** Runs when the request is over, however it went. */
   onFinish: (() => void) | null = null;
 
+  /** Whether an idempotent request is sent again when a reused connection dies. */
+  retriesStale = true;
+
+  /** How often the server has said `599 Going Away`. */
+  goingAways = 0;
   server = '';
   startedAt: number = now();
   connectedAt = 0;
@@ -50,7 +55,6 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   private head = '';
   private dial: Dial | null = null;
   private connection: Connection | null = null;
-  private goingAways = 0;
 
   /** The owner releases `body` once the call is over. */
   constructor(readonly listener: CallListener, readonly method: string, readonly body: RequestBody | null) {}
@@ -116,7 +120,7 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
     const pool = this.pool as Pool;
     const { goingAwayRetries } = pool.settings;
     const goingAway = error.code === 'going-away';
-    const stale = error.code === 'closed' && this.connection?.reused === true && this.firstByteAt === 0;
+    const stale = this.retriesStale && error.code === 'closed' && this.connection?.reused === true && this.firstByteAt === 0;
     const again = goingAway ? ++this.goingAways <= goingAwayRetries : stale && IDEMPOTENT.has(this.method);
     const lost = this.body?.lost ?? '';
     if (again && lost === '') return this.connect(pool);

@@ -6,6 +6,8 @@ export interface TlsSettings {
   ca: string | null;
   /** Base64 SHA-256 digests of public keys. If there are any, one must match. */
   pins: string[];
+  /** What ALPN asks for, if not HTTP/1.1. */
+  protocol?: string;
   sessionCache: { lifetime: number; capacity: number } | null;
 }
 

@@ -31,7 +31,7 @@ export class TlsConnector {
       servername: isIP(origin.host) === 0 ? origin.host.replace(/\.$/, '') : undefined,
       secureContext: this.prepare(),
       rejectUnauthorized: this.settings.verify,
-      ALPNProtocols: ['http/1.1'],
+      ALPNProtocols: [this.settings.protocol ?? 'http/1.1'],
       session: cached !== undefined && cached.expires > monotonic() ? cached.session : undefined,
     });
     // A resumed session shows no certificate, so only the sessions of accepted servers are kept.

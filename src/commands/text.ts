@@ -1,4 +1,4 @@
-// How log-tail spells things for people.
+// How commands spell things for people.
 import chalk, { Chalk, type ChalkInstance } from 'chalk';
 
 export const paint: ChalkInstance = new Chalk({ level: process.env.NO_COLOR ? 0 : chalk.level });

@@ -1,0 +1,70 @@
+// What a load process is asked to do, and what it answers, as plain data. Times are in milliseconds.
+
+export interface Job {
+  /** As octets, like the headers. */
+  url: string;
+  method: string;
+  headers: [name: string, value: string][];
+  /** Base64. */
+  body: string | null;
+  http2: boolean;
+  connections: number;
+  /** For each connection. */
+  streams: number;
+  insecure: boolean;
+  /** For one whole request. */
+  timeout: number;
+}
+
+/** One stretch of load. It ends at whichever of `duration` and `requests` is given. */
+export interface Round {
+  duration: number | null;
+  requests: number | null;
+  /** Requests a second, or null for as many as are answered. */
+  rate: number | null;
+  /** How long after the start the first request is due, so that processes interleave. */
+  offset: number;
+}
+
+export interface Counts {
+  statuses: Record<string, number>;
+  /** By cause. */
+  errors: Record<string, number>;
+  /** The first message of each cause. */
+  messages: Record<string, string>;
+  retries: number;
+  bytes: number;
+}
+
+export interface RoundResult extends Counts {
+  elapsed: number;
+  /** An encoded histogram of microseconds. */
+  latency: string;
+}
+
+export interface LoadCalls {
+  run(job: Job, round: Round): Promise<RoundResult>;
+  /** The answers and the errors of the running round. */
+  progress(): [number, number];
+  /** Ends the running round with what it has. */
+  interrupt(): void;
+}
+
+/** One request at a time goes through a slot. */
+export interface Slot {
+  /** Exactly one of the owner's `onAnswer` and `onFailure` follows, and never from inside this call. */
+  send(): void;
+  /** Gives up the request. The owner hears nothing of it. */
+  cancel(): void;
+}
+
+export interface SlotOwner {
+  onAnswer(status: number, bytes: number): void;
+  onFailure(cause: string, message: string): void;
+  onRetry(count: number): void;
+}
+
+export interface Link {
+  createSlot(owner: SlotOwner): Slot;
+  close(): void;
+}

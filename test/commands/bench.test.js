@@ -1,0 +1,118 @@
+// The servers here are Node's own, and their counts are the truth.
+import { once } from 'node:events';
+import http from 'node:http';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { join } from 'node:path';
+import test from 'ava';
+import { makeCertificate } from '../support/certificates.js';
+import { freePort } from '../support/clients.js';
+import { patternBytes, tempDir } from '../support/files.js';
+import { runH2o } from '../support/h2o.js';
+import { gate } from '../support/handler.js';
+
+const { cert, key } = await makeCertificate();
+const KINDS = {
+  plain: (handler) => http.createServer(handler),
+  secure: (handler) => http2.createSecureServer({ cert, key, allowHTTP1: true }, handler),
+  h2c: (handler) => http2.createServer(handler),
+  raw: (handler) => net.createServer(handler),
+};
+
+async function serve(t, kind, handler) {
+  const seen = { requests: 0, connections: 0 };
+  const server = KINDS[kind]((...given) => handler(...given, ++seen.requests));
+  server.on('connection', (socket) => (seen.connections++, socket.on('error', () => {}), t.teardown(() => socket.destroy())));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close());
+  return Object.assign(seen, { url: `${kind === 'secure' ? 'https' : 'http'}://127.0.0.1:${server.address().port}/` });
+}
+
+async function bench(...args) {
+  const { stdout, stderr, exitCode } = await runH2o(['bench', '--json', ...args]);
+  return { ...JSON.parse(stdout), stderr, exitCode };
+}
+
+for (const [kind, ...flags] of [['plain', '--workers', '2'], ['secure', '-k'], ['secure', '-k', '--h2', '-m', '4'], ['h2c', '--h2', '-m', '4']]) {
+  test.serial(`-n makes exactly that many requests, as given: ${kind} ${flags.join(' ')}`, async (t) => {
+    const body = patternBytes(70_000);
+    const site = await serve(t, kind, async (request, response, index) => {
+      const right = request.method === 'PUT' && request.headers['x-a'] === 'b' && Buffer.concat(await request.toArray()).equals(body);
+      response.writeHead(!right ? 400 : index % 10 === 0 ? 503 : 200).end(body);
+    });
+    const result = await bench(site.url, '-n', '101', '-c', '3', '-X', 'PUT', '-H', 'X-A: b', '--body', `@${join(tempDir({ body }), 'body')}`, ...flags);
+    t.like(result, { exitCode: 0, requests: 101, bytes: 101 * body.length, retries: 0 });
+    t.deepEqual([result.statuses, result.errors], [{ 200: 91, 503: 10 }, {}]);
+    t.like(site, { requests: 101, connections: 3 });
+  });
+}
+
+test.serial('a known delay shows in the latency, every answer is counted, and the thresholds fail the run', async (t) => {
+  const site = await serve(t, 'plain', (_, response) => setTimeout(() => response.writeHead(500).end(), 50));
+  const result = await bench(site.url, '-d', '300ms', '-c', '2', '--max-p99', '40ms', '--min-rate', '100', '--max-errors', '1');
+  t.is(result.requests, site.requests);
+  t.true(result.latencyMs.p50 >= 48 && result.latencyMs.p50 <= result.seconds * 1000, JSON.stringify(result));
+  t.is(result.exitCode, 1);
+  t.regex(result.stderr, /--max-errors is 1\n.*--max-p99 is 40.0 ms\n.*--min-rate is 100$/);
+});
+
+test.serial('at a fixed rate, a stall shows in the percentiles', async (t) => {
+  const site = await serve(t, 'plain', (_, response, index) => setTimeout(() => response.end(), index === 1 ? 800 : 0));
+  const result = await bench(site.url, '--rate', '100', '-d', '1', '-c', '1');
+  t.like(result, { requests: 100, exitCode: 0 });
+  // Fifty requests fell due in the stall's first half second.
+  t.true(result.latencyMs.p50 >= 290 && result.latencyMs.max >= 795, JSON.stringify(result));
+});
+
+test.serial('599 Going Away is retried and counted; a silent close is an error', async (t) => {
+  const replies = ['HTTP/1.1 599 Going Away\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', 'HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n'];
+  const site = await serve(t, 'raw', (socket) => socket.on('data', () => (replies.length > 0 ? socket.write(replies.shift()) : socket.end())));
+  t.like(await bench(site.url, '-n', '2', '-c', '1'), { requests: 1, retries: 1, errors: { closed: 1 } });
+});
+
+test.serial('after GOAWAY the run goes on, and no request is lost or made twice', async (t) => {
+  const site = await serve(t, 'h2c', (request, response, index) => (index % 20 === 0 && request.stream.session.close(), response.end()));
+  const result = await bench(site.url, '--h2', '-n', '70', '-c', '1', '-m', '8');
+  t.deepEqual([result.requests, site.requests, result.errors], [70, 70, {}]);
+  t.true(site.connections > 1);
+});
+
+test.serial('a run in which nothing was answered ends by itself, and says why', async (t) => {
+  const silent = await serve(t, 'raw', () => {});
+  const [secure, plain] = [await serve(t, 'secure', () => {}), await serve(t, 'plain', () => {})];
+  await Promise.all([
+    [/ECONNREFUSED/, `http://127.0.0.1:${await freePort()}/`, '-n', '1000000', '--timeout', '500ms'],
+    [/no whole response came in 100 ms/, silent.url, '-d', '100ms', '--timeout', '100ms'],
+    [/self-signed/, secure.url, '-n', '1'],
+    [/does not speak HTTP\/2/, plain.url, '-n', '1', '--h2'],
+  ].map(async ([cause, ...args]) => {
+    const result = await bench(...args);
+    t.like(result, { exitCode: 1, requests: 0 });
+    t.regex(result.stderr, cause);
+  }));
+});
+
+test.serial('two URLs take turns and are compared', async (t) => {
+  const order = [];
+  const { url } = await serve(t, 'plain', (request, response) => (order.push(request.url), response.end()));
+  const { stdout } = await runH2o(['bench', `${url}a`, `${url}b`, '-n', '8', '-c', '1']);
+  t.is(order.join('').replaceAll('/', ''), 'aabb'.repeat(4));
+  t.regex(stdout, /8 answers.*p99\.9.*█.*200 × 8.*Compared with \S+a\n.*b: [\d.]+ × throughput/s);
+});
+
+test.serial('Ctrl-C prints what it has, and a warm-up is not counted', async (t) => {
+  const running = gate();
+  let measured = 0;
+  const site = await serve(t, 'plain', (_, response) => (site.connections === 2 && ++measured > 3 ? running.open() : response.end()));
+  const child = runH2o(['bench', site.url, '-d', '1h', '-c', '1', '--warmup', '50ms', '--json']);
+  await running;
+  process.kill(child.pid, 'SIGINT');
+  t.like(JSON.parse((await child).stdout), { interrupted: true, requests: 3 });
+});
+
+test.serial('bad flags exit 2', async (t) => {
+  const url = `http://127.0.0.1:${await freePort()}/`;
+  await Promise.all([['nowhere'], [url, '-m', '2'], [url, '-n', '1', '-d', '1'], [url, '-H', 'a: b\r\nc: d'], [url, '--max-p99', '50']].map(async (args) => {
+    t.is((await runH2o(['bench', ...args])).exitCode, 2, args.join(' '));
+  }));
+});
