@@ -57,7 +57,7 @@ if (HAS_RUBY) {
       '/pass': { ...app('[399, { "x-kept" => "1" }, []]'), 'file.dir': root },
       '/raise': app('raise "no"'),
       '/json': showing('JSON.generate(JSON.parse(\'{"a":["é",1.5,null]}\')) + { "a" => [1, nil], :b => "c" }.to_s + "é".size.to_s'),
-      '/digest': showing('Digest::SHA1.hexdigest("a") + Digest::HMAC.hexdigest("a", "key", Digest::MD5)'),
+      '/digest': showing('Digest::SHA1.hexdigest("a") + Digest::HMAC.hexdigest("a", "key", Digest::SHA1)'),
       '/fetch': app(`http_request("http://127.0.0.1:${port}/echo", method: "POST", body: "sent").join`),
       '/unreachable': app('http_request("http://127.0.0.1:1/").join'),
       '/dos': { 'mruby.handler': 'require "dos_detector.rb"\nDoSDetector.new({ :strategy => DoSDetector::CountingStrategy.new({ :threshold => 2, :period => 1000000 }) })' },

@@ -2,6 +2,7 @@
 import { chmodSync, cpSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import fc from 'fast-check';
 import { loadConfig } from '../../../dist/core/config/load.js';
 import { PACKAGE_ROOT } from '../../../dist/core/version.js';
 import { request } from '../../support/clients.js';
@@ -56,6 +57,16 @@ test('errors name the line of the configuration, or of the file', async (t) => {
   const file = join(tempDir({ 'a.rb': '1\n2\nend' }), 'a.rb');
   t.like(await first(plan({ 'mruby.handler-file': file })), { file, line: 3, code: 'ruby-syntax' });
   t.like(await first(plan({ 'mruby.handler-file': `${file}.none` })), { code: 'unreadable-file' });
+});
+
+test('code of any shape gets a plan or an error, and leaves the parser fit for the next', async (t) => {
+  const word = fc.constantFrom(...'acl { } ( ) deny use Htpasswd.new "a" , . ; path == ! && /a/ =~ x = [ ] * & do end TrieAddr.new add é \\xff ->'.split(' '));
+  const deep = [`${'('.repeat(50_000)}1${')'.repeat(50_000)}`, `acl { deny { path${'.upcase'.repeat(50_000)} == "" } }`, `acl { deny { ${'true || '.repeat(3000)}true } }`];
+  for (const code of [...deep, ...fc.sample(fc.array(word, { maxLength: 9 }), { seed: 1, numRuns: 150 }).flatMap((words) => [words.join(' '), `acl { ${words.join(' ')} }`])]) {
+    const { plan: made, diagnostics } = await plan({ 'mruby.handler': code });
+    t.is(made === null, diagnostics.some(({ code: name }) => /^(ruby-|acl-repeated|acl-ignored)/.test(name)), code.slice(0, 80));
+  }
+  t.is(await engineOf('acl { deny }'), 'compiled');
 });
 
 test.serial('an exception while a handler is evaluated stops serve at its line', async (t) => {

@@ -18,6 +18,7 @@ export interface Findings {
 /** Undefined if it has reported an error. */
 export function examine(script: Script, reporter: Reporter): Findings | undefined {
   const parsed = parseRuby(script.code);
+  if (parsed === null) return reporter.error(script.at, 'ruby-syntax', 'the Ruby code is nested too deeply to be parsed');
   const placeOf = ({ location }: Pick<Node, 'location'>): Location => locate(script, parsed, location.startOffset);
   // Errors after the first are mostly its echoes.
   const [error] = parsed.errors;

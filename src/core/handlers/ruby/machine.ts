@@ -14,7 +14,7 @@ import type { Job } from './job.js';
 import { Outbound } from './outbound.js';
 import { type RackHead, addHeader, createHead } from './rack-response.js';
 import { Link, type LinkOwner } from './vm/link.js';
-import { Call, Event, type Script, type ThreadData } from './vm/protocol.js';
+import { BETWEEN_EVENTS, Call, Event, type Script, type ThreadData } from './vm/protocol.js';
 import type { Ring } from './vm/ring.js';
 
 export interface MachineSetup {
@@ -74,8 +74,9 @@ export class Machine implements LinkOwner, FetchOwner {
 
   /** Reads what it has said, and notes whether it has moved in the last `elapsed` milliseconds. */
   check(elapsed: number): void {
-    const { progress, idle } = this.link;
-    this.stuckFor = idle || progress !== this.lastProgress ? 0 : this.stuckFor + elapsed;
+    // A thread that the system has not yet woken is not stuck. Taking its requests back could starve it on a busy machine.
+    const { running, progress } = this.link;
+    this.stuckFor = running === BETWEEN_EVENTS || progress !== this.lastProgress ? 0 : this.stuckFor + elapsed;
     this.lastProgress = progress;
     this.readCalls();
   }

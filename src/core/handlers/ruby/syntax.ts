@@ -4,19 +4,25 @@ import { createRequire } from 'node:module';
 import type { ParseResult } from '@ruby/prism/src/deserialize.js';
 import { CallNode, ConstantReadNode, type Node, StringNode } from '@ruby/prism/src/nodes.js';
 import { parsePrism } from '@ruby/prism/src/parsePrism.js';
-import { compile, instantiate } from './vm/wasm.js';
+import { type Exports, compile, instantiate } from './vm/wasm.js';
 
 // The package's own loader uses `node:wasi`, which prints a warning. Parsing makes no system call.
-const prism = instantiate(await compile(readFileSync(createRequire(import.meta.url).resolve('@ruby/prism/src/prism.wasm'))), () => () => 0);
+const prism = await compile(readFileSync(createRequire(import.meta.url).resolve('@ruby/prism/src/prism.wasm')));
+let instance: Exports | null = null;
 
 export interface Parsed extends ParseResult {
   /** The source as octets, which the tree's offsets count. */
   octets: string;
 }
 
-/** Reads the source as bytes, as the VM does. */
-export function parseRuby(code: string): Parsed {
-  return { ...parsePrism(prism, code, { encoding: 'ASCII-8BIT', version: '4.0' }), octets: Buffer.from(code).toString('latin1') };
+/** Reads the source as bytes, as the VM does. Null if it overflows the parser's stack. */
+export function parseRuby(code: string): Parsed | null {
+  instance ??= instantiate(prism, () => () => 0);
+  try {
+    return { ...parsePrism(instance, code, { encoding: 'ASCII-8BIT', version: '4.0' }), octets: Buffer.from(code).toString('latin1') };
+  } catch {
+    return (instance = null);
+  }
 }
 
 /** A call of this name with no receiver. */

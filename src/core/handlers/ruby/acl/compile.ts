@@ -26,7 +26,8 @@ export function compileRules(parsed: Parsed): Rule[] | null {
     const body = plainBlock(last.block).body;
     return body === null ? [] : body instanceof ruby.StatementsNode ? body.body.map((each) => rule(each, expressions)) : giveUp();
   } catch (error) {
-    if (error instanceof NotUnderstood) return null;
+    // A RangeError is from an expression that is nested too deeply for our stack.
+    if (error instanceof NotUnderstood || error instanceof RangeError) return null;
     throw error;
   }
 }

@@ -72,10 +72,12 @@ export const Cell = {
   CLAIMED: 3,
   /** Counts the events that the VM has taken. */
   PROGRESS: 4,
-  /** The request that is running. */
+  /** The request that is running, or BETWEEN_EVENTS. */
   RUNNING: 5,
   COUNT: 6,
 } as const;
+
+export const BETWEEN_EVENTS = -1;
 
 /** Six items an event: kind, id, number, how many texts, the texts each ended by a NUL, and the payload. Strings are octets. */
 export type Batch = (number | string)[];

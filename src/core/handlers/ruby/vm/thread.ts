@@ -1,7 +1,7 @@
 // A Ruby VM's thread. Ruby runs one endless loop here, and reaches the server by seeking in a device file: of the
 // system calls that it can make, that alone needs no setjmp, which costs microseconds in WebAssembly.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { type Batch, Call, Cell, EVENT_ITEMS, Event, Size, type ThreadData, nextId } from './protocol.js';
+import { BETWEEN_EVENTS, type Batch, Call, Cell, EVENT_ITEMS, Event, Size, type ThreadData, nextId } from './protocol.js';
 import { Ring } from './ring.js';
 import { STACK_SIZE, StackGuard } from './stack-guard.js';
 import { type Exports, instantiate } from './wasm.js';
@@ -63,8 +63,8 @@ function take(): number {
   for (let i = 0; i < 3; i++) bytes.writeInt32LE(batch[at + i] as number, inbox + 4 * i);
   bytes.writeInt32LE(payload === '' ? 0 : bytes.write(payload, inbox + PAYLOAD_AT, Size.PIECE, 'latin1'), inbox + 12);
   bytes.write(batch[at + 4] as string, inbox + TEXTS_AT, Size.TEXTS, 'latin1');
-  cells[Cell.RUNNING] = batch[at + 1] as number;
   Atomics.add(cells, Cell.PROGRESS, 1);
+  Atomics.store(cells, Cell.RUNNING, batch[at + 1] as number);
   return batch[at + 3] as number;
 }
 
@@ -76,6 +76,7 @@ function claim(id: number): boolean {
 }
 
 function waitForBatch(): void {
+  Atomics.store(cells, Cell.RUNNING, BETWEEN_EVENTS);
   port.postMessage(batchesTaken);
   while (Atomics.load(cells, Cell.POSTED) === batchesTaken) Atomics.wait(cells, Cell.POSTED, batchesTaken);
   batch = receiveMessageOnPort(port)?.message as Batch;
