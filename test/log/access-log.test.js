@@ -153,7 +153,7 @@ testWith('openssl')('the session id is the one that the client was given', async
 
 test('the HTTP/2 fields are the stream and the priority that the client sent', async (t) => {
   const priority = ['', '.exclusive', '.parent', '.weight'].map((part) => `http2.priority.received${part}`).join(' ');
-  const site = await startLogged(t, extensions(`http2.stream-id ${priority}`));
+  const site = await startLogged(t, extensions(`http2.stream-id ${priority} http2.priority.actual http2.priority.actual.parent http2.priority.actual.weight`));
   const connection = rawConnection(site.port);
   const block = '\x82\x86\x84\x01\x01a';
   connection.write(`PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\0\x0b\x01\x25\0\0\0\x07\x80\0\0\x03\xc7${block}`);
@@ -163,7 +163,8 @@ test('the HTTP/2 fields are the stream and the priority that the client sent', a
   await session.request().toArray();
   session.close();
   await site.get('/');
-  t.deepEqual(await site.lines(), ['7 1:3:200 1 3 200', '1 0:0:16 0 0 16', '- - - - -']);
+  // Stream 3 is not in the tree, so stream 7 gets the default priority (RFC 7540 section 5.3.1).
+  t.deepEqual(await site.lines(), ['7 1:3:200 1 3 200 0:16 0 16', '1 0:0:16 0 0 16 - - -', '- - - - - - - -']);
 });
 
 test("the proxy's fields count what the backend saw", async (t) => {

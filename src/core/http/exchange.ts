@@ -31,6 +31,8 @@ export interface StreamInfo {
   readonly id: number;
   readonly pushed: boolean;
   readonly priority: { readonly exclusive: boolean; readonly parent: number; readonly weight: number };
+  /** Its place in the dependency tree, if it is in one. */
+  readonly node: { readonly parent: { readonly id: number } | null; readonly weight: number } | null;
 }
 
 /** A file that a custom handler runs. Each is octets. */

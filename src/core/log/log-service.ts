@@ -1,4 +1,4 @@
-// The master's half of the access logs. It opens them, since workers may not, and writes the batches that workers send.
+// The privileged half of the access logs. It opens them, since workers may not, and writes the batches that workers send.
 import { messageOf } from '../errors.js';
 import type { Service, ServiceContext } from '../server/service.js';
 import { FrameReader } from './frames.js';
