@@ -5,6 +5,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
+import { SharedStore } from '../../dist/core/tls/sessions/shared-store.js';
 import { freePort, rawConnection } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { runH2o } from '../support/h2o.js';
@@ -129,9 +130,10 @@ testEachTerminator('a session resumes on a second server through Redis, and serv
   await b.waitFor(/redis at \S+ is back/);
   // An outage is logged once, however many calls fail.
   t.notRegex(b.output(), /serving on without(?:(?!is back)[^])*serving on without/);
-}, testWith('redis-server'));
+}, testWith('redis-server').serial);
 
-testWith('redis-server')('servers that start before Redis agree on keys once it comes, and rotate them together', async (t) => {
+// It runs alone, since its sessions last four seconds.
+testWith('redis-server').serial('servers that start before Redis agree on keys once it comes, and rotate them together', async (t) => {
   const port = await freePort();
   const resumption = inStore('redis', { port }, { 'lifetime': 4, 'ticket-redis-key': 'fleet', 'ticket-cipher': 'aes-128-cbc', 'ticket-hash': 'sha-512' });
   const [a, b] = await Promise.all([serve(t, resumption), serve(t, resumption)]);
@@ -150,11 +152,11 @@ testWith('redis-server')('servers that start before Redis agree on keys once it 
   t.regex(await client.waitFor(/\n\r\n$/), /- name: [0-9a-f]{32}\n {2}cipher: aes-128-cbc\n {2}hash: sha512\n/);
 });
 
-testWith('memcached')('sessions resume on a second server through memcached', async (t) => {
+testWith('memcached').serial('sessions resume on a second server through memcached', async (t) => {
   const port = await freePort();
   await startPeer(t, 'memcached', ['-l', '127.0.0.1', '-p', String(port), '-U', '0', '-u', 'nobody'], port);
   const [a, b] = await Promise.all([0, 1].map(() => serve(t, inStore('memcached', { port }))));
-  t.true(await until(async () => (await resumesEachWay(a, b)).every(Boolean)));
+  t.true(await until(async () => (await sleep(100), await resumesEachWay(a, b)).every(Boolean)));
 });
 
 for (const store of ['redis', 'memcached']) {
@@ -170,3 +172,13 @@ for (const store of ['redis', 'memcached']) {
     });
   }
 }
+
+testWith('memcached').serial('a master that stands still does not take the store for away', async (t) => {
+  const port = await freePort();
+  await startPeer(t, 'memcached', ['-l', '127.0.0.1', '-p', String(port), '-U', '0', '-u', 'nobody'], port);
+  const store = await SharedStore.open({ kind: 'memcached', host: '127.0.0.1', port }, (line) => t.fail(line));
+  t.teardown(() => store.close());
+  const written = store.set('key', 'a\r\nEND\r\n', 60, true);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1100);
+  t.deepEqual([await written, await store.set('key', 'b', 60, true), await store.get('key'), await store.get('other')], [true, false, 'a\r\nEND\r\n', null]);
+});

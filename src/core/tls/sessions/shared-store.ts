@@ -23,6 +23,8 @@ export type Connect = (address: StoreAddress, password: string | undefined) => S
 
 /** Milliseconds: for a call, connecting included, and between a failure and the next try. */
 const [TIMEOUT, PAUSE] = [1000, 1000];
+/** The wait is counted in this many turns of the loop, so that a busy master does not take its own delay for the store's. */
+const STEPS = 10;
 const MAX_CALLS = 1000;
 
 export class SharedStore {
@@ -62,7 +64,10 @@ export class SharedStore {
     try {
       const { passwordFile } = this.address;
       connection ??= this.connection = this.connect(this.address, passwordFile && readFileSync(passwordFile, 'utf8').replace(/\r?\n$/, ''));
-      const late = new Promise<never>((_, reject) => (timer = setTimeout(() => reject(new Error(`no answer in ${TIMEOUT} ms`)), TIMEOUT)));
+      const late = new Promise<never>((_, reject) => {
+        let steps = 0;
+        timer = setInterval(() => ++steps === STEPS && reject(new Error(`no answer in ${TIMEOUT} ms`)), TIMEOUT / STEPS);
+      });
       const result = await Promise.race([work(connection), late]);
       if (this.away) this.log(escapeControls(`tls: ${this.name} is back`));
       this.away = false;
@@ -72,7 +77,7 @@ export class SharedStore {
       return undefined;
     } finally {
       this.calls--;
-      clearTimeout(timer);
+      clearInterval(timer);
     }
   }
 
