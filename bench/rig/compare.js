@@ -16,15 +16,17 @@ export function median(values) {
 /**
  * `servers` has each server's settings; h2o-ts takes h2o's unless it has its own.
  * `tls` is true, or the `ssl` attribute to use.
+ * In their place, `variants` has several labelled settings for h2o-ts alone.
  * `options` are the command line's: rounds, seconds and the servers to run.
  */
-export async function compare({ servers, tls = false, load }, options) {
+export async function compare({ servers = {}, variants = {}, tls = false, load }, options) {
   const settings = { 'h2o-ts': servers.h2o, ...servers };
   const names = SERVER_NAMES.filter((name) => settings[name] !== undefined && options.servers.includes(name) && isInstalled(name));
   const ssl = tls === true ? (await (certificate ??= makeCertificate())).ssl : tls || undefined;
   const running = [];
   try {
     for (const name of names) running.push({ ...(await startServer(name, settings[name], { ssl })), samples: [] });
+    for (const [name, own] of Object.entries(variants)) running.push({ ...(await startServer('h2o-ts', own, { ssl })), name, samples: [] });
     for (const server of running) await load(server.origin, WARM_UP_SECONDS);
     for (let round = 0; round < options.rounds; round++) {
       for (const server of running) server.samples.push(await sample(server, load, options.seconds));

@@ -1,5 +1,6 @@
 // Media types by extension: mime-db's, H2O's choice where the two differ, then a configuration's edits.
 import { createRequire } from 'node:module';
+import { ownOctets } from './octets.js';
 
 export interface MimeType {
   /** The Content-Type value. */
@@ -42,7 +43,7 @@ export class MimeTable {
   /** Null marks a removed extension. */
   private readonly edited = new Map<string, MimeType | null>();
   private readonly declared = new Map<string, MimeType>();
-  /** By Content-Type value. The keys are copies, since a slice would keep a backend's whole head alive. */
+  /** By Content-Type value. */
   private readonly recent = new Map<string, MimeType>();
   private fallback = describe('application/octet-stream');
 
@@ -61,7 +62,7 @@ export class MimeTable {
     let found = this.recent.get(contentType);
     if (found === undefined) {
       if (this.recent.size >= MAX_RECENT) this.recent.clear();
-      const own = Buffer.from(contentType, 'latin1').toString('latin1');
+      const own = ownOctets(contentType);
       this.recent.set(own, (found = this.declared.get(essenceOf(own)) ?? describe(own)));
     }
     return found;

@@ -52,6 +52,11 @@ export function matches(text: string, buffer: Buffer, start: number, end: number
   return true;
 }
 
+/** A copy that is fit to keep. A slice of a head would keep the whole head alive. */
+export function ownOctets(octets: string): string {
+  return Buffer.from(octets, 'latin1').toString('latin1');
+}
+
 /** The UTF-8 bytes of `text`. */
 export function toOctets(text: string): string {
   return Buffer.from(text, 'utf8').toString('latin1');

@@ -1,5 +1,6 @@
 // Chooses the route for a request, among the hosts of one listener.
 import type { Exchange, Scheme } from '../http/exchange.js';
+import { ownOctets } from '../http/octets.js';
 import { normalisePath, parseAuthority } from '../http/url.js';
 import { HostTable } from './host-table.js';
 import type { PathTable } from './path-table.js';
@@ -63,7 +64,6 @@ export class Router {
 
   private remember(authority: string, host: Host): void {
     if (this.remembered.size >= MAX_REMEMBERED) this.remembered.clear();
-    // A slice of the head would keep the whole head alive.
-    this.remembered.set(Buffer.from(authority, 'latin1').toString('latin1'), host);
+    this.remembered.set(ownOctets(authority), host);
   }
 }

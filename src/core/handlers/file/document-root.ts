@@ -11,7 +11,7 @@ export interface TreeOptions extends SendOptions {
 
 /** The request's path without the route's prefix: '', or from a slash on. */
 export function pathBelow({ path, route: { prefix } }: Exchange): string {
-  return path.slice(prefix.endsWith('/') ? prefix.length - 1 : prefix.length);
+  return prefix === '/' ? path : path.slice(prefix.endsWith('/') ? prefix.length - 1 : prefix.length);
 }
 
 export function hasDotfile(path: string): boolean {

@@ -2,6 +2,7 @@
 import { type Stats, closeSync, readSync } from 'node:fs';
 import type { Body, FileBody } from '../../http/body.js';
 import { formatHttpDate } from '../../http/date.js';
+import type { MimeTable, MimeType } from '../../http/mime.js';
 
 export class OpenFile {
   readonly size: number;
@@ -18,6 +19,8 @@ export class OpenFile {
   used = true;
   /** The cache, and each body being sent. */
   private holders = 1;
+  private typedBy: MimeTable | null = null;
+  private type: MimeType | null = null;
 
   /** `path` is NUL-terminated. One of `fd` and `bytes` is given. `settled`: a later write is sure to change its times. */
   constructor(
@@ -38,6 +41,13 @@ export class OpenFile {
     const rewritten = twin !== undefined && (twin.modifiedAt !== this.modifiedAt || (bytes !== null && twin.bytes?.equals(bytes) === false));
     this.etag = rewritten ? `"${tag}-${process.hrtime.bigint().toString(16)}"` : (twin?.etag ?? `"${tag}"`);
     this.sharesItsSecond = rewritten || twin?.sharesItsSecond === true;
+  }
+
+  /** The type that its name has in `table`. */
+  typeIn(table: MimeTable): MimeType {
+    if (this.type === null || this.typedBy !== table) this.type = table.forPath(this.path.toString('latin1', 0, this.path.length - 1));
+    this.typedBy = table;
+    return this.type;
   }
 
   /** A body for part of the file. It stays readable after the cache has dropped the file. */

@@ -7,6 +7,7 @@ import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
+import { joinPath } from './join-path.js';
 import { sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
@@ -24,7 +25,7 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
 
   function serveIndex(exchange: Exchange, directory: string): boolean {
     if (scripts !== null && scripts.serve(exchange, directory, root.length, '')) return true;
-    for (const name of indexNames) if (serve(exchange, directory + name, name)) return true;
+    for (const name of indexNames) if (serve(exchange, joinPath(directory, name), name)) return true;
     if (list === null || findFile(directory) !== 'directory') return false;
     list(exchange, directory, options.hideDotfiles);
     return true;
@@ -42,7 +43,7 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
     if (file === 'missing') return false;
     if (file === 'forbidden') respondError(exchange, 403);
     else if (file === 'directory') redirectToDirectory(exchange, suffix);
-    else sendFile(exchange, file, exchange.route.mime.forPath(path), options);
+    else sendFile(exchange, file, file.typeIn(exchange.route.mime), options);
     return true;
   }
 
@@ -50,7 +51,8 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
     const rest = pathBelow(exchange);
     if (rest === '') return redirectToDirectory(exchange, '');
     if (options.hideDotfiles && hasDotfile(rest)) return false;
-    return rest.endsWith('/') ? serveIndex(exchange, root + rest) : serve(exchange, root + rest, '');
+    const path = joinPath(root, rest);
+    return rest.charCodeAt(rest.length - 1) === 0x2f ? serveIndex(exchange, path) : serve(exchange, path, '');
   };
 }
 

@@ -1,0 +1,137 @@
+// What grows with a site: files, hosts, paths, connections and workers.
+import { once } from 'node:events';
+import { readdirSync, writeFileSync } from 'node:fs';
+import net from 'node:net';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { rawConnection } from '../../test/support/clients.js';
+import { patternBytes, tempDir } from '../../test/support/files.js';
+import { CLI, writeConfig } from '../../test/support/h2o.js';
+import { compare, median, printComparison } from '../rig/compare.js';
+import { h2load, ownBench, wrk } from '../rig/load.js';
+import { processTree, residentMegabytes } from '../rig/processes.js';
+import { startServer } from '../rig/servers.js';
+
+const BROWSER = [
+  'user-agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36',
+  'accept: image/avif,image/webp,image/apng,image/svg+xml,image/*,*/*;q=0.8', 'accept-encoding: gzip, deflate, br, zstd',
+  'accept-language: en-US,en;q=0.9', 'referer: https://www.example.com/articles/2026/a-page', 'cookie: session=7d1f0c9a44b2e6d85f3a; theme=dark',
+  'sec-ch-ua: "Chromium";v="140", "Not=A?Brand";v="24"', 'sec-ch-ua-mobile: ?0', 'sec-ch-ua-platform: "Linux"', 'sec-fetch-dest: image',
+  'sec-fetch-mode: no-cors', 'sec-fetch-site: same-origin', 'priority: u=1, i',
+];
+const smallSite = () => ({ '/': { 'file.dir': tempDir({ 'small.html': 'x'.repeat(612) }) } });
+const many = (entry) => Object.fromEntries(Array.from({ length: 1000 }, (_, i) => entry(i)));
+
+async function withServer(name, settings, use, options) {
+  const server = await startServer(name, settings, options);
+  try {
+    return await use(server);
+  } finally {
+    await server.stop();
+  }
+}
+
+/** Sizes are spread evenly on a log scale from 256 B to 128 KiB, which makes the median 6 KB and the mean 21 KB. */
+async function mixed(options) {
+  let seed = 1;
+  const random = () => (seed = (seed * 48_271) % 2_147_483_647) / 2_147_483_647;
+  const names = Array.from({ length: 1000 }, (_, i) => `assets/${i % 20}/file-${i}.${['css', 'js', 'png', 'jpg', 'html'][i % 5]}`);
+  const root = tempDir(Object.fromEntries(names.map((name, i) => [name, patternBytes(Math.round(256 * 512 ** random()), i)])));
+  const list = join(tempDir(), 'uris');
+  writeFileSync(list, Array.from({ length: 50_000 }, () => `https://127.0.0.1/${names[Math.floor(random() * names.length)]}\n`).join(''));
+  const log = () => join(tempDir(), 'access.log');
+  const h2o = () => ({ 'access-log': log(), 'paths': { '/': { 'file.dir': root } } });
+  const servers = { 'h2o-ts': h2o(), 'h2o': h2o(), 'nginx': { server: `root ${root}; access_log ${log()};` }, 'caddy': `root * ${root}\nfile_server\nlog {\noutput file ${log()}\n}` };
+  printComparison(await compare({ servers, tls: true, load: h2load(null, ['-c32', '-m8', '-i', list, ...BROWSER.flatMap((line) => ['-H', line])]) }, options));
+}
+
+async function routing(options) {
+  const files = smallSite()['/'];
+  const last = { 'last.example.com': { paths: { '/section-999': files } } };
+  const configs = {
+    'one host and path': last,
+    '1,000 hosts': { ...many((i) => [i % 10 === 0 ? `*.site-${i}.example.com` : `site-${i}.example.com`, { paths: { '/': files } }]), ...last },
+    '1,000 paths': { 'last.example.com': { paths: many((i) => [`/section-${i}`, files]) } },
+  };
+  const variants = Object.fromEntries(Object.entries(configs).map(([label, hosts]) => [label, { hosts }]));
+  const rows = await compare({ variants, load: wrk('/section-999/small.html', ['-c64', '-H', 'Host: last.example.com']) }, options);
+  for (const { name, perCpu } of rows) console.log(`  ${name.padEnd(20)}${(1e6 / perCpu).toFixed(2)} us a request: ${(rows[0].perCpu / perCpu).toFixed(2)}`);
+}
+
+/** Both get half of what H2O can take from this load generator. */
+async function latency({ rounds, seconds }) {
+  const paths = smallSite();
+  await withServer('h2o', { paths }, (theirs) => withServer('h2o-ts', { paths }, async (ours) => {
+    const rate = Math.round((await ownBench(`${theirs.origin}/small.html`, seconds, ['-c64'])).requestsPerSecond / 2);
+    const results = new Map([[ours, []], [theirs, []]]);
+    for (let round = 0; round < rounds; round++) {
+      for (const [{ origin }, list] of results) list.push((await ownBench(`${origin}/small.html`, seconds, ['-c64', '--rate', String(rate)])).latencyMs);
+    }
+    for (const [{ name }, list] of results) {
+      console.log(`  ${name.padEnd(8)}at ${rate} a second: ${['p50', 'p99'].map((key) => `${key} ${median(list.map((each) => each[key])).toFixed(3)} ms`).join(', ')}`);
+    }
+  }));
+}
+
+async function openConnections(port, count) {
+  const sockets = [];
+  while (sockets.length < count) {
+    await Promise.all(Array.from({ length: 100 }, () => {
+      const socket = net.connect(port, '127.0.0.1');
+      sockets.push(socket);
+      socket.write('GET /small.html HTTP/1.1\r\nHost: a\r\n\r\n');
+      return once(socket, 'data');
+    }));
+  }
+  return () => sockets.forEach((socket) => socket.destroy());
+}
+
+async function idle() {
+  for (const name of ['h2o-ts', 'h2o']) {
+    await withServer(name, { 'paths': smallSite(), 'http1-request-timeout': 120 }, async ({ pid, port }) => {
+      const resident = () => processTree(pid).reduce((sum, each) => sum + residentMegabytes(each), 0);
+      const before = resident();
+      const close = await openConnections(port, 10_000);
+      console.log(`  ${name.padEnd(8)}${(((resident() - before) * 1024) / 10_000).toFixed(1)} KB each`);
+      close();
+    });
+  }
+}
+
+function spread() {
+  return withServer('h2o-ts', { 'paths': smallSite(), 'num-threads': 4 }, async ({ pid, port }) => {
+    (await openConnections(port, 100))();
+    const close = await openConnections(port, 4000);
+    console.log(`  descriptors in each worker: ${processTree(pid).slice(1).map((worker) => readdirSync(`/proc/${worker}/fd`).length).join(', ')}`);
+    close();
+  });
+}
+
+/** From starting the command to the first answer, on both cores. */
+async function start({ rounds }) {
+  const config = writeConfig({ listen: { host: '127.0.0.1', port: 0 }, hosts: { default: { paths: smallSite() } } });
+  const times = [];
+  for (let round = 0; round < rounds * 3; round++) {
+    const startedAt = performance.now();
+    const child = execa(process.execPath, [CLI, '-c', config], { reject: false });
+    for await (const line of child.iterable({ from: 'stderr' })) {
+      const port = /listening on .*:(\d+)/.exec(line)?.[1];
+      if (port === undefined) continue;
+      const client = rawConnection(Number(port));
+      client.write('GET /small.html HTTP/1.0\r\n\r\n');
+      await client.waitFor(/200 OK/);
+      times.push(performance.now() - startedAt);
+      child.kill();
+    }
+  }
+  console.log(`  ${median(times).toFixed(0)} ms`);
+}
+
+export default {
+  mixed: { title: "1,000 files of mixed sizes, at random, with a browser's headers, logged, HTTP/2 with TLS", run: mixed },
+  routing: { title: '1,000 hosts or paths against one', run: routing },
+  latency: { title: 'Latency at half load, HTTP/1', run: latency },
+  idle: { title: '10,000 idle connections', run: idle },
+  spread: { title: '4,000 connections over 4 workers', run: spread },
+  start: { title: 'Ready to serve', run: start },
+};
