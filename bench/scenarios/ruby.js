@@ -33,7 +33,11 @@ const WARM_UP_SECONDS = 6;
 /** Runs for longer the first time that it meets a server. */
 function warmed(load) {
   const warm = new Set();
-  return (origin, seconds) => load(origin, warm.has(origin) ? seconds : warm.add(origin) && WARM_UP_SECONDS);
+  return (origin, seconds) => {
+    const first = !warm.has(origin);
+    warm.add(origin);
+    return load(origin, first ? WARM_UP_SECONDS : seconds);
+  };
 }
 
 export default {
