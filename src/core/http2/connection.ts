@@ -22,6 +22,7 @@ import { Pusher } from './pusher.js';
 import { ReceiveWindow } from './receive-window.js';
 import { interpretRequest, interpretTrailers } from './request.js';
 import { Sender } from './sender.js';
+import { StreamTable } from './stream-table.js';
 import { Stream } from './stream.js';
 import { Upload } from './upload.js';
 
@@ -49,7 +50,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   private readonly guard = new FloodGuard();
   readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
   readonly peer: PeerSettings;
-  readonly streams = new Map<number, Stream>();
+  readonly streams = new StreamTable<Stream>();
   private readonly admission: Admission;
   private readonly timer = new Timer(this);
   private readonly drainTimer = new Timer(this);
@@ -275,7 +276,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   open(id: number, method: string, authority: string, target: string, headers: Fields): Stream {
     const stream = new Stream(this, id, this.peer.initialWindow);
     stream.exchange = new Exchange(this.context, stream, 'HTTP/2', method, authority, target, headers, now());
-    this.streams.set(id, stream);
+    this.streams.add(stream);
     return stream;
   }
 
@@ -313,8 +314,9 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   private closeStream(stream: Stream, aborted: boolean): void {
     const { upload, exchange } = stream;
+    if (stream.closed) return;
     stream.closed = true;
-    this.streams.delete(stream.id);
+    this.streams.delete(stream);
     if (stream.pushed && this.pusher !== null) this.pusher.count--;
     this.priorities.onClose(stream);
     this.admission.onClose(stream);

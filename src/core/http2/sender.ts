@@ -26,7 +26,9 @@ export class Sender implements Deferred {
   /** Grows with every DATA frame, so that a stall can be seen. */
   framesSent = 0;
   readonly scheduler = new Scheduler<Stream>();
-  private readonly listed: Stream[] = [];
+  /** Its first `listedCount` places are in use. Emptying an array would give up its memory each time. */
+  private readonly listed: (Stream | null)[] = [];
+  private listedCount = 0;
   /** A pump is running, or is sure to. */
   private due = false;
   /** What may be sent before the socket is asked again how much it can take. */
@@ -45,7 +47,7 @@ export class Sender implements Deferred {
   list(stream: Stream): void {
     if (stream.listed) return;
     stream.listed = true;
-    this.listed.push(stream);
+    this.listed[this.listedCount++] = stream;
     if (this.due) return;
     this.due = true;
     defer(this);
@@ -65,7 +67,7 @@ export class Sender implements Deferred {
     this.due = true;
     try {
       for (let budget = TURN_BUDGET; ; ) {
-        if (this.listed.length > 0) this.visitListed();
+        if (this.listedCount > 0) this.visitListed();
         if (scheduler.idle || this.window <= 0 || this.resting || transport.buffered > 0) break;
         if (this.credit <= 0 && budget > 0) this.credit = this.askSocket();
         this.resting = this.credit <= 0 || budget <= 0;
@@ -92,14 +94,16 @@ export class Sender implements Deferred {
 
   private visitListed(): void {
     const { listed } = this;
-    for (let i = 0; i < listed.length; i++) {
+    for (let i = 0; i < this.listedCount; i++) {
       const stream = listed[i];
+      if (stream === null) continue;
+      listed[i] = null;
       stream.listed = false;
       if (stream.closed || stream.exchange.phase !== 'sending') continue;
       if (!stream.headSent) this.sendHead(stream);
       if (!stream.closed) this.advance(stream);
     }
-    listed.length = 0;
+    this.listedCount = 0;
   }
 
   private advance(stream: Stream): void {

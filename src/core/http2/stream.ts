@@ -24,6 +24,7 @@ export class Stream implements Responder, BodySink, StreamInfo, Schedulable<Stre
   /** The client has sent END_STREAM. */
   remoteEnded = true;
   closed = false;
+  nextInTable: Stream | null = null;
   scheduled = false;
   level: number = DEFAULT_LEVEL;
   incremental = true;

@@ -8,7 +8,9 @@ export interface Deferred {
 /** Doubles live here so that storing one allocates nothing: monotonic time, and the epoch's offset from it. */
 const times = new Float64Array([0, performance.timeOrigin]);
 const CLOCK_STEP = 20;
-const deferred: Deferred[] = [];
+/** Its first `deferredCount` places are in use. */
+const deferred: (Deferred | null)[] = [];
+let deferredCount = 0;
 let lastTurn = 0;
 let current = 0;
 let scheduled = false;
@@ -45,7 +47,7 @@ export function monotonic(): number {
 
 /** Runs `task` at the end of this turn, or as soon as the present callback returns. */
 export function defer(task: Deferred): void {
-  deferred.push(task);
+  deferred[deferredCount++] = task;
   if (current !== 0 || scheduled) return;
   scheduled = true;
   process.nextTick(runQueue);
@@ -61,14 +63,16 @@ export function onFault(report: (error: unknown) => void): void {
 }
 
 function runQueue(): void {
-  for (let i = 0; i < deferred.length; i++) {
+  for (let i = 0; i < deferredCount; i++) {
+    const task = deferred[i];
+    deferred[i] = null;
     try {
-      deferred[i].runDeferred();
+      task?.runDeferred();
     } catch (error) {
       fault(error);
     }
   }
-  deferred.length = 0;
+  deferredCount = 0;
   scheduled = false;
 }
 

@@ -25,6 +25,7 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   readonly settings: EngineSettings;
   readonly application: Application;
   tlsSite: TlsSite | null = null;
+  rosterIndex = 0;
   private engine: Engine | null = null;
   private handshakeTimer: Timer | null = null;
   /** Input so far, while a PROXY header may still be coming. */

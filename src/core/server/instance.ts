@@ -7,6 +7,7 @@ import { Pipeline } from '../pipeline/application.js';
 import { type Host, Router } from '../pipeline/router.js';
 import { Connection, type Entrance } from './connection.js';
 import { type HealthAnswer, type HealthTarget, askHealth } from './health.js';
+import { Roster } from './roster.js';
 import type { Runtime } from './runtime.js';
 import { enforceSoftLimit } from './soft-limit.js';
 
@@ -24,7 +25,7 @@ export class Instance {
   private readonly acceptors: { listener: number; acceptor: Acceptor }[] = [];
   private readonly deadlines: NodeJS.Timeout[] = [];
   private readonly cutOff = new Set<number>();
-  private readonly connections = new Set<Connection>();
+  private readonly connections = new Roster<Connection>();
   private readonly capacity: number;
   private nextId: number;
   private full = false;
@@ -90,7 +91,7 @@ export class Instance {
 
   /** Makes a `stop` end within `timeout` milliseconds. */
   limitDrain(timeout: number): void {
-    const destroyAll = (): void => this.connections.forEach((connection) => connection.destroy(false));
+    const destroyAll = (): void => [...this.connections].forEach((connection) => connection.destroy(false));
     this.deadlines.push(setTimeout(() => this.endDrain(), timeout), setTimeout(destroyAll, timeout + LAST_WORDS));
   }
 

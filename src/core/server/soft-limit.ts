@@ -12,7 +12,7 @@ export interface SoftLimit {
 const INTERVAL = 1000;
 
 /** Returns the function that stops it. */
-export function enforceSoftLimit(connections: ReadonlySet<Connection>, limit: SoftLimit, workers: number): () => void {
+export function enforceSoftLimit(connections: Iterable<Connection> & { size: number }, limit: SoftLimit, workers: number): () => void {
   const share = Math.ceil(limit.connections / workers);
   const interval = setInterval(() => {
     if (connections.size <= share) return;

@@ -162,7 +162,7 @@ export class OpenSslTransport implements Transport, TransportSink {
       if (result > 0) length += result;
     } while (result > 0 && ssl.BIO_ctrl(input, BIO_PENDING, 0, 0) > 0);
     const stopped = result <= 0 && ssl.SSL_want(session) !== WANTS_INPUT;
-    if (result <= 0) ssl.BIO_ctrl(input, BIO_RESET, 0, 0);
+    if (stopped) ssl.BIO_ctrl(input, BIO_RESET, 0, 0);
     this.sendSealed();
     if (stopped && ssl.SSL_get_error(session, result) !== ERROR_CLOSE_NOTIFY) return this.fail();
     const { ready } = this;

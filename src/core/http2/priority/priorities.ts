@@ -2,6 +2,7 @@
 import { mimeOf } from '../../http/exchange.js';
 import { Http2Error, PROTOCOL_ERROR } from '../errors.js';
 import { type Priority, read31 } from '../frames.js';
+import type { StreamTable } from '../stream-table.js';
 import type { Stream } from '../stream.js';
 import { DEFAULT_LEVEL, FIRST_LEVEL, IN_TREE, LAST_LEVEL, type Scheduler, levelOf } from './scheduler.js';
 import { DependencyTree } from './tree.js';
@@ -17,7 +18,7 @@ export class Priorities {
   private dependent = false;
   private earlyUpdates: Map<number, string> | null = null;
 
-  constructor(private readonly scheduler: Scheduler<Stream>, private readonly streams: ReadonlyMap<number, Stream>) {}
+  constructor(private readonly scheduler: Scheduler<Stream>, private readonly streams: StreamTable<Stream>) {}
 
   onOpen(stream: Stream, priority: Priority | null): void {
     const field = this.earlyUpdates?.get(stream.id) ?? stream.exchange.headers.get('priority');
