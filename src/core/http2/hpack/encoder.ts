@@ -18,11 +18,14 @@ const NAME_INDEX = new Map<string, number>(STATIC_TABLE.map(([name], index) => [
 const STATUS_INDEX = new Map<number, number>([[200, 8], [204, 9], [206, 10], [304, 11], [400, 12], [404, 13], [500, 14]]);
 /** Below this length, Huffman coding of a value that is sent once costs more than the bytes it saves. */
 const SHORT = 32;
+const REMEMBERED = 16;
 
 export class HpackEncoder {
   /** Oldest first. */
   readonly table: Entry[] = [];
   private readonly byValue = new Map<string, Entry>();
+  private readonly lastBlock = new Array<Entry | undefined>(REMEMBERED).fill(undefined);
+  private position = 0;
   private inserted = 0;
   private size = 0;
   private capacity = DEFAULT_TABLE_SIZE;
@@ -40,6 +43,7 @@ export class HpackEncoder {
 
   /** Starts a block. */
   begin(out: Buffer, offset: number): number {
+    this.position = 0;
     if (this.smallest === -1) return offset;
     const at = this.smallest < this.capacity ? writeInteger(out, offset, RESIZE, 0x1f, this.smallest) : offset;
     this.smallest = -1;
@@ -56,7 +60,10 @@ export class HpackEncoder {
     // These differ from one message to the next, so they would only push useful entries out.
     if (name === 'content-length') return writeLiteral(out, offset, LITERAL, 28, name, value);
     if (name === 'etag') return writeLiteral(out, offset, LITERAL, 34, name, value);
-    const entry = this.byValue.get(value);
+    // A block mostly repeats the one before it, so the entry that stood here last time is tried first.
+    const position = this.position++ % REMEMBERED;
+    let entry = this.lastBlock[position];
+    if (entry === undefined || entry.value !== value || entry.serial < this.inserted - this.table.length) this.lastBlock[position] = entry = this.byValue.get(value);
     if (entry !== undefined && entry.name === name) {
       return writeInteger(out, offset, INDEXED, 0x7f, STATIC_TABLE.length + this.inserted - entry.serial);
     }
