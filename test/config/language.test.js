@@ -1,5 +1,8 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
+import { tempDir } from '../support/files.js';
 import { BASE, load, parse } from './support.js';
 
 const map = (...pairs) => ({ pairs });
@@ -140,4 +143,12 @@ test('what could not be read causes no further errors', async (t) => {
 test('errors stop being counted at a thousand', async (t) => {
   const { diagnostics } = await load(BASE + Array.from({ length: 3000 }, (_, index) => `q${index}: 1\n`).join(''));
   t.deepEqual([diagnostics.length, diagnostics.at(-1).code], [1001, 'too-many-errors']);
+});
+
+test('.. after a link leads where the system takes it', async (t) => {
+  const root = tempDir({ 'releases/1/www/a': '', 'releases/shared/a.conf': 'num-threads: 3', 'shared/a.conf': 'num-threads: 5' });
+  symlinkSync('releases/1', join(root, 'current'));
+  const shared = `${root}/current/../shared`;
+  const { plan } = await load(`${BASE}<<: !file ${shared}/*.conf\nerror-log: ${shared}/errors\npid-file: ${root}/current/www/../pid`);
+  t.like(plan.process, { workers: 3, errorLog: join(root, 'releases/shared/errors'), pidFile: join(root, 'current/pid') });
 });

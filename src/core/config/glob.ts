@@ -1,6 +1,5 @@
 // The patterns of `!file`. Unlike the usual libraries, this throws on a directory that it cannot read: part of a configuration must not go missing.
 import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
 
 export function isPattern(path: string): boolean {
   return /[*?]/.test(path);
@@ -14,12 +13,17 @@ export function expandPattern(pattern: string): string[] {
   for (const [index, segment] of segments.entries()) {
     matched ||= isPattern(segment);
     const names = (directory: string): string[] =>
-      (matched ? readdirSync(directory).filter((name) => matches(segment, name)).sort() : [segment]);
+      (matched && !/^\.\.?$/.test(segment) ? readdirSync(directory).filter((name) => matches(segment, name)).sort() : [segment]);
     paths = paths.flatMap((directory) => names(directory).map((name) => join(directory, name)));
     const last = index === segments.length - 1;
     if (matched) paths = paths.filter((path) => (statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false) !== last);
   }
   return paths;
+}
+
+/** `..` is left for the system to follow, since it may come after a link. */
+function join(directory: string, name: string): string {
+  return directory === '.' ? name : `${directory === '/' ? '' : directory}/${name}`;
 }
 
 function matches(pattern: string, name: string): boolean {

@@ -1,9 +1,9 @@
 // The forms that a directive's value can take. A shape reads a node, reports what is wrong with it, and describes itself.
-import { resolve } from 'node:path';
 import { toOctets } from '../http/octets.js';
 import { expandRoot } from '../root.js';
 import type { Reporter } from './diagnostics.js';
 import type { Level } from './directive.js';
+import { resolvePath } from './resolve-path.js';
 import type { Scope } from './scope.js';
 import { suggest } from './suggest.js';
 import { type Location, type MappingEntry, type Node, describePlace } from './tree.js';
@@ -42,7 +42,7 @@ export const anything: Shape<true> = { expects: 'any value', schema: {}, read: (
 export const text: Shape<string> = scalar('text', { type: ['string', 'number', 'boolean'] }, (value) => value);
 
 /** Made absolute from the working directory, as in H2O. Symbolic links are left for each use to follow. */
-export const filePath: Shape<string> = scalar('a path', { type: 'string' }, (value) => (value === '' || value.includes('\0') ? undefined : resolve(expandRoot(value))));
+export const filePath: Shape<string> = scalar('a path', { type: 'string' }, (value) => (value === '' || value.includes('\0') ? undefined : resolvePath(expandRoot(value))));
 
 /** Text for a header, as octets. */
 export const fieldValue: Shape<string> = scalar('text on one line', text.schema, (value) =>

@@ -1,8 +1,8 @@
-import { resolve } from 'node:path';
 import { planGroup, planUser } from '../config/accounts.js';
 import { directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { ListenAddress, ListenerPlan } from '../config/plan.js';
+import { resolvePath } from '../config/resolve-path.js';
 import type { Scope } from '../config/scope.js';
 import { type Located, type ValueOf, anything, byKind, choice, convert, flag, integer, lastWins, located, oneOrMany, record, scalar, text } from '../config/shapes.js';
 import { describePlace } from '../config/tree.js';
@@ -121,7 +121,7 @@ function planAddress(given: Listen, planner: Planner): ListenAddress | undefined
   const foreign = (given.type === 'unix' ? ['host'] as const : ['owner', 'group', 'permission'] as const).find((name) => given[name] !== undefined);
   if (foreign !== undefined) return planner.error(at, 'invalid-value', `"${foreign}" does not apply to a listener of type ${given.type ?? 'tcp'}`);
   if (given.type === 'unix') {
-    const path = resolve(port);
+    const path = resolvePath(port);
     if (Buffer.byteLength(path) > MAX_UNIX_PATH) return planner.error(at, 'invalid-value', `a socket's path may have at most ${MAX_UNIX_PATH} bytes: ${path}`);
     const owner = given.owner === undefined ? null : planUser(given.owner, planner);
     const gid = given.group === undefined ? (owner?.gid ?? null) : planGroup(given.group, planner);

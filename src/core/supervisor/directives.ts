@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
-import { resolve } from 'node:path';
 import { findUser, planUser } from '../config/accounts.js';
 import { GLOBAL, directive } from '../config/directive.js';
 import type { Feature, Planner } from '../config/feature.js';
 import type { Account, ProcessPlan } from '../config/plan.js';
+import { resolvePath } from '../config/resolve-path.js';
 import type { Scope } from '../config/scope.js';
 import { type Shape, byKind, filePath, flag, integer, listOf, located, refine, seconds, text } from '../config/shapes.js';
 import { shutdownTimeout } from '../http2/directives.js';
@@ -15,7 +15,7 @@ const DRAIN_SECONDS = 30;
 
 /** A path, made absolute, or `|` and a command. */
 export const logTarget: Shape<string> = refine(text, 'a path, or "|" and a command', (target) =>
-  (/^\|?\s*$|\0/.test(target) ? undefined : target.startsWith('|') ? target : resolve(target)));
+  (/^\|?\s*$|\0/.test(target) ? undefined : target.startsWith('|') ? target : resolvePath(target)));
 
 const numThreads = directive({
   name: 'num-threads',
