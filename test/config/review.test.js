@@ -1,9 +1,10 @@
-import { symlinkSync } from 'node:fs';
+import { chmodSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import test from 'ava';
+import { execa } from 'execa';
 import { makeCertificate } from '../support/certificates.js';
 import { tempDir } from '../support/files.js';
-import { BASE, load } from './support.js';
+import { BASE, load, writeFiles } from './support.js';
 
 const finds = test.macro(async (t, text, expected, message, others) => {
   const { found, messages } = await load(text, others);
@@ -94,4 +95,17 @@ test('with no files, nothing of the machine is looked at', async (t) => {
   const text = `${tls({ 'certificate-file': '/no/c', 'key-file': '/no/k' }, 'a.example').replace('{}', '{/: {file.dir: /no}}')}user: no-such-user\npid-file: /no/pid\n`;
   t.deepEqual((await load(text, {}, { checkFiles: false })).found, []);
   t.is((await load(text)).found.length, 5);
+});
+
+test('a log that this user cannot write', async (t) => {
+  const { directory, file } = writeFiles(`${BASE}access-log: DIR/open/log\naccess-log: /dev/stdout\nerror-log: DIR/shut/log`, { 'open/a': '', 'shut/a': '' });
+  chmodSync(join(directory, 'open'), 0o777);
+  chmodSync(join(directory, 'shut'), 0o555);
+  t.teardown(() => chmodSync(join(directory, 'shut'), 0o755));
+  // Root may write anywhere. The first load brings in the code, which another user may be unable to read.
+  const script = `const { loadConfig } = await import(${JSON.stringify(new URL('../../dist/core/config/load.js', import.meta.url))});
+    await loadConfig(process.argv[1]);
+    if (process.getuid() === 0) process.setuid('nobody');
+    console.log((await loadConfig(process.argv[1])).diagnostics.map(({ line, severity, code }) => [line, severity, code].join(' ')).join())`;
+  t.is((await execa(process.execPath, ['--input-type=module', '-e', script, file])).stdout, '5 warning unwritable');
 });

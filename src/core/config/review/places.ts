@@ -1,5 +1,5 @@
 // What the configuration expects of the file system.
-import { realpathSync, statSync } from 'node:fs';
+import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { codeOf } from '../../errors.js';
 import type { Reporter } from '../diagnostics.js';
@@ -39,15 +39,20 @@ export function reviewRoots(plan: Plan, files: NamedFiles, reporter: Reporter): 
 /** The master creates these files, but not their directories. */
 export function reviewOutputs(plan: Plan, global: Scope, reporter: Reporter): void {
   const where = (name: string): Location => global.entries.findLast((entry) => entry.directive.name === name)?.at ?? global.at;
-  const check = (file: string | null | undefined, at: Location): void => {
+  const check = (file: string | null | undefined, at: Location, mustWrite = true): void => {
     if (!file?.startsWith('/')) return;
     const parent = kindOf(dirname(file));
     if (parent === 'absent' || parent === 'file') reporter.error(at, 'missing-directory', `cannot create ${file}: there is no directory ${dirname(file)}`);
     else if (kindOf(file) === 'directory') reporter.error(at, 'invalid-value', `cannot write to ${file}: it is a directory`);
+    // It is only a warning, since the server may be started by someone else. Standard output needs no permission.
+    else if (mustWrite && !/^\/(dev|proc)\//.test(file) && !mayWrite(kindOf(file) === 'absent' ? dirname(file) : file)) {
+      reporter.warn(at, 'unwritable', `this user cannot write to ${file}, and so could not start the server`);
+    }
   };
   check(plan.process.pidFile, where('pid-file'));
   check(plan.process.errorLog, where('error-log'));
-  for (const { address, at } of plan.listeners) if (address.type === 'unix') check(address.path, at);
+  // A socket may be inherited.
+  for (const { address, at } of plan.listeners) if (address.type === 'unix') check(address.path, at, false);
   for (const { marks, at } of plan.steps) check(marks?.writes, at);
   const { directory } = plan.pipeline.spool;
   if (['absent', 'file'].includes(kindOf(directory))) {
@@ -71,6 +76,15 @@ function kindOf(path: string): 'file' | 'directory' | 'absent' | 'unknown' {
     return stats === undefined ? 'absent' : stats.isDirectory() ? 'directory' : 'file';
   } catch (error) {
     return codeOf(error) === 'EACCES' ? 'unknown' : 'absent';
+  }
+}
+
+function mayWrite(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+    return true;
+  } catch {
+    return false;
   }
 }
 
