@@ -55,7 +55,7 @@ async function runDaemon({ process: { errorLog } }: Plan, origin: Origin): Promi
   const inheritance = takeInheritance();
   if (inheritance !== null) throw new Exit(EXIT_USAGE, `--mode daemon cannot run under ${inheritance.from}, which must stay the server's parent`);
   const outcome = await launchDaemon(origin, errorLog);
-  if ('error' in outcome) throw new Exit(EXIT_FAILURE, outcome.error);
+  if ('error' in outcome) throw new Exit(outcome.badConfig ? EXIT_BAD_CONFIG : EXIT_FAILURE, outcome.error);
   announce(outcome.urls, origin);
 }
 
@@ -75,7 +75,7 @@ async function run(plan: Plan, origin: Origin): Promise<void> {
     else launcher.tell({ urls });
     await stopped;
   } catch (error) {
-    launcher?.tell({ error: messageOf(error) });
+    launcher?.tell({ error: messageOf(error), badConfig: error instanceof ConfigError });
     if (error instanceof ConfigError) throw new Exit(EXIT_BAD_CONFIG, error.message);
     if (!asked) throw error;
   } finally {

@@ -1,11 +1,13 @@
+import { escapeControls } from './http/escape.js';
+
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** The stack of anything thrown, for errors that are bugs. */
+/** The stack of anything thrown, for errors that are bugs. It is one line, since its message may hold a client's text. */
 export function stackOf(error: unknown): string {
-  return error instanceof Error ? (error.stack ?? error.message) : String(error);
+  return escapeControls(String(error instanceof Error ? (error.stack ?? error.message) : error));
 }
 
 /** The `code` of a system error, such as ENOENT, or ''. */

@@ -62,11 +62,11 @@ test.serial('a missing file still finds its server', async (t) => {
   t.like(await failToDeploy(t), { exitCode: 78, pid: site.pid });
 });
 
-test.serial('a handler that cannot load gives 1, and says why', async (t) => {
+test.serial('a handler that cannot load gives 78, and says why', async (t) => {
   site.release(3, 'throw new Error("no database");');
-  const { exitCode, error } = await failToDeploy(t);
-  t.is(exitCode, 1);
-  t.regex(error.message, /no database/);
+  const outcome = await failToDeploy(t);
+  t.like(outcome, { exitCode: 78, error: { code: 'bad-config' }, diagnostics: [{ code: 'js-error', file: site.conf }] });
+  t.regex(outcome.diagnostics[0].message, /app\.mjs: no database/);
 });
 
 test.serial('unhealthy workers get no traffic, even on sockets added for them', async (t) => {

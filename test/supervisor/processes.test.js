@@ -1,14 +1,14 @@
 // The master and its workers as processes: signals, deaths, and what they leave behind.
 import { once } from 'node:events';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
 import { execa } from 'execa';
 import { request } from '../support/clients.js';
-import { ANY_PORT, LEAN, ask, controlSocketsOf, descendantsOf, keepAsking, makeDeployment, startDeployment } from '../support/deploy.js';
-import { isRunning, runH2o } from '../support/h2o.js';
+import { ANY_PORT, LEAN, application, ask, controlSocketsOf, descendantsOf, keepAsking, makeDeployment, startDeployment } from '../support/deploy.js';
+import { isRunning, runH2o, startH2o } from '../support/h2o.js';
 import { until } from '../support/wait.js';
 
 const testAsRoot = (title, run) => (process.getuid() === 0 ? test.serial(title, run) : test.skip(`${title} (needs root)`, run));
@@ -134,6 +134,50 @@ test.serial('daemon mode needs an error log, and reports a failed start', async 
   t.is((await runH2o(['-c', conf, '-m', 'daemon'], LEAN)).exitCode, 78);
   configure({ 'error-log': join(directory, 'errors') });
   t.like(await runH2o(['-c', conf, '-m', 'daemon'], LEAN).then(({ exitCode, stderr }) => [exitCode, /already in use/.test(stderr)]), [1, true]);
+});
+
+test.serial('a handler that cannot load gives 78, from a daemon too', async (t) => {
+  const { conf, release } = makeDeployment((directory) => ({ 'error-log': join(directory, 'errors') }));
+  release(1, 'this is not JavaScript');
+  for (const mode of ['worker', 'daemon']) {
+    const { exitCode, stderr } = await runH2o(['-c', conf, '-m', mode], LEAN);
+    t.is(exitCode, 78, mode);
+    t.regex(stderr, /h2o\.conf:\d+:\d+: error: cannot load the handler \S+app\.mjs: /);
+  }
+});
+
+test.serial("a replacement loads its own generation's handler, though the link to it has moved, and its flags open no inspector", async (t) => {
+  const site = await startDeployment(t, (directory) => {
+    symlinkSync('app.mjs', join(directory, 'current.mjs'));
+    return { hosts: { default: { paths: { '/': { 'js.handler-file': join(directory, 'current.mjs') } } } } };
+  });
+  writeFileSync(join(site.directory, 'next.mjs'), application(site.directory, 2));
+  rmSync(join(site.directory, 'current.mjs'));
+  symlinkSync('next.mjs', join(site.directory, 'current.mjs'));
+  const { pid } = await site.ask();
+  const flags = readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0').filter((word) => word.startsWith('--'));
+  process.kill(pid, 'SIGKILL');
+  await until(() => !isRunning(pid));
+  t.is((await site.ask()).version, 1);
+
+  // This is a worker before it has its handler for the signal.
+  const script = 'process.kill(process.pid, "SIGUSR1"); setTimeout(() => console.log(String(require("inspector").url())), 500)';
+  t.is((await execa(process.execPath, [...flags, '-e', script], LEAN)).stdout, 'undefined');
+});
+
+test.serial("a handler's own process.send gets no answer, its stray error is one line of the log, and a line has a limit", async (t) => {
+  const { conf, release, directory } = makeDeployment((directory) => ({ 'error-log': join(directory, 'errors') }));
+  const errors = () => readFileSync(join(directory, 'errors'), 'utf8');
+  release(1, `process.on('message', (message) => message.error && console.error('answered'));
+    process.send({ type: 'ready' });
+    console.error('<' + 'x'.repeat(2 ** 21));
+    process.on('SIGUSR2', () => Promise.reject(new Error('a\\nforged \\x1b[0m')));`);
+  const server = await startH2o(t, ['-c', conf], LEAN);
+  process.kill((await ask(server.url)).pid, 'SIGUSR2');
+  await until(() => /internal error in worker \d+: Error: a\\x0aforged \\x1b\[0m/.test(errors()) && errors().includes('<x'));
+  await server.stop();
+  t.false(errors().includes('answered'));
+  t.is(/<x+/.exec(errors())[0].length, 2 ** 20);
 });
 
 for (const [kind, target] of [['file', 'errors'], ['command', '| cat > errors']]) {

@@ -46,6 +46,8 @@ export class Channel<Remote extends Methods<Remote>> {
   private async receive(message: Message): Promise<void> {
     if (typeof message !== 'object' || message === null) return;
     if ('reply' in message) return this.settle(message);
+    // A handler's libraries may use `process.send` too. To answer that would start an endless exchange of errors.
+    if (typeof message.id !== 'number' || typeof message.method !== 'string') return;
     let reply: Message;
     try {
       if (!Object.hasOwn(this.local, message.method)) throw new Error(`unknown call ${message.method}`);

@@ -6,10 +6,13 @@ import { Channel, type Methods } from './channel.js';
 export const FIRST_INHERITED = 4;
 
 /**
- * A request's objects die young, so a small nursery costs no speed and saves 30 MB.
- * Until a process has its handler for SIGUSR1, that signal opens Node's inspector. This address (RFC 5737) cannot be bound, so none opens.
+ * Until a process has its handler for SIGUSR1, that signal opens Node's inspector. Where Node has no flag against that,
+ * the inspector gets an address that is no host name: the resolver refuses it without asking anyone, so nothing opens.
  */
-const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', ...(process.execArgv.some((flag) => flag.startsWith('--inspect')) ? [] : ['--inspect-port=192.0.2.0:0'])];
+const NO_INSPECTOR = process.allowedNodeEnvironmentFlags.has('--disable-sigusr1') ? '--disable-sigusr1' : '--inspect-port=..:0';
+const IS_INSPECTED = process.execArgv.some((flag) => flag.startsWith('--inspect'));
+/** A request's objects die young, so a small nursery costs no speed and saves 30 MB. */
+const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
 
 export class Child<Calls extends Methods<Calls>> {
   readonly process: ChildProcess;

@@ -5,7 +5,7 @@ import type { Writable } from 'node:stream';
 import { messageOf } from '../errors.js';
 import type { Origin } from './origin.js';
 
-export type DaemonOutcome = { urls: string[] } | { error: string };
+export type DaemonOutcome = { urls: string[] } | { error: string; badConfig?: boolean };
 
 /** Holds the `error-log` that the daemon's standard error leads to. */
 const VARIABLE = 'H2O_DAEMON_LOG';

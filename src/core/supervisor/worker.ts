@@ -1,8 +1,8 @@
 // A generation's hold on one worker process.
-import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import type { Plan } from '../config/plan.js';
+import { logLines } from '../log/log-lines.js';
 import { shareOf } from '../server/listeners.js';
 import type { Service } from '../server/service.js';
 import { VERSION } from '../version.js';
@@ -19,6 +19,8 @@ export interface WorkerSurroundings {
 const ENTRY = fileURLToPath(new URL('./worker-main.js', import.meta.url));
 const PREPARE_TIMEOUT = 60_000;
 const LISTEN_TIMEOUT = 10_000;
+/** Of its standard error, in characters. */
+const MAX_LINE = 1024 * 1024;
 /** How long past its drain timeout a worker has before it is killed. */
 export const KILL_MARGIN = 4000;
 
@@ -52,7 +54,7 @@ export class Worker {
     void this.child.exited.then((how) => leave(how));
     const { stdio, stderr } = this.child.process;
     for (const { service, fd } of receivers) if (stdio?.[fd]) service.receive?.(stdio[fd] as Readable);
-    if (stderr) createInterface({ input: stderr }).on('line', log);
+    if (stderr) logLines(stderr, MAX_LINE, log);
   }
 
   get pid(): number | undefined {

@@ -2,6 +2,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
+import { logLines } from '../../log/log-lines.js';
 import { H2O_ROOT } from '../../root.js';
 import { Guard } from './guard.js';
 import type { Launch } from './launch.js';
@@ -43,7 +44,8 @@ export class Program {
       const child = spawn(file, args, { stdio: [socket, 'pipe', 'pipe'], detached: true, env: { ...process.env, H2O_ROOT, H2O_NODE: process.execPath } });
       if (child.pid === undefined) await once(child, 'spawn');
       guard.entrust(`${child.pid}`);
-      for (const output of [child.stdout, child.stderr]) logLines(output as Socket, log);
+      // A daemon that the program started may hold the pipe for ever, which must not keep us alive.
+      for (const output of [child.stdout, child.stderr]) logLines((output as Socket).unref(), MAX_LINE, log);
       return new Program(child, guard);
     } catch (error) {
       await guard.release();
@@ -64,16 +66,4 @@ export class Program {
     this.child.kill('SIGKILL');
     await this.exited;
   }
-}
-
-/** A daemon that the program started may hold the pipe for ever, which must not keep us alive. */
-function logLines(output: Socket, log: (line: string) => void): void {
-  let rest = '';
-  const write = (line: string): void => void (line.trim() !== '' && log(line.trimEnd().slice(0, MAX_LINE)));
-  output.setEncoding('utf8').unref();
-  output.on('error', () => {}).on('close', () => write(rest)).on('data', (text: string) => {
-    const lines = (rest + text).split('\n');
-    rest = (lines.pop() as string).slice(0, MAX_LINE);
-    lines.forEach(write);
-  });
 }

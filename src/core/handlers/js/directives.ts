@@ -1,6 +1,7 @@
 import { directive } from '../../config/directive.js';
 import { type Feature, step } from '../../config/feature.js';
 import { filePath, located } from '../../config/shapes.js';
+import { realPath } from '../../supervisor/origin.js';
 import type runModule from './run-module.js';
 
 const handlerFile = directive({
@@ -18,6 +19,9 @@ export const javascript: Feature = {
   directives: [handlerFile],
   steps: (scope, planner) => scope.own(handlerFile).map((entry) => {
     planner.readFile(entry.value, 'handler');
-    return step<typeof runModule>('handler', entry, new URL('./run-module.js', import.meta.url), { path: entry.value.value }, { note: entry.value.value });
+    const { value: named, at } = entry.value;
+    // A worker that replaces another must load its own generation's release, wherever a link has been pointed since.
+    const path = realPath(named) ?? named;
+    return step<typeof runModule>('handler', entry, new URL('./run-module.js', import.meta.url), { path, at }, { note: named });
   }),
 };

@@ -1,6 +1,8 @@
 // `js.handler-file`. The module is loaded by each worker of each generation, so a deploy reloads it.
 import { statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
+import { ConfigError } from '../../config/diagnostics.js';
+import type { Location } from '../../config/tree.js';
 import { messageOf } from '../../errors.js';
 import type { Exchange } from '../../http/exchange.js';
 import { HttpError } from '../../http/status.js';
@@ -12,8 +14,10 @@ import type { Handler, HandlerResponse } from './handler.js';
 import { RequestView } from './request.js';
 import { sendResponse } from './send-response.js';
 
-export default async function runModule({ path }: { path: string }): Promise<PipelineHandler> {
-  const handler = await loadHandler(path);
+export default async function runModule({ path, at }: { path: string; at: Location }): Promise<PipelineHandler> {
+  const handler = await loadHandler(path).catch((error: unknown) => {
+    throw new ConfigError([{ severity: 'error', code: 'js-error', message: `cannot load the handler ${path}: ${messageOf(error)}`, ...at }]);
+  });
   return (exchange) => {
     const result = handler(new RequestView(exchange));
     if (result === undefined) return false;
@@ -24,16 +28,11 @@ export default async function runModule({ path }: { path: string }): Promise<Pip
 }
 
 async function loadHandler(path: string): Promise<Handler> {
-  let exported: unknown;
-  try {
-    // Node keeps a module for good, so a server made later in the same process asks for this version by name.
-    exported = ((await import(`${pathToFileURL(path).href}?version=${statSync(path).mtimeMs}`)) as { default?: unknown }).default;
-  } catch (error) {
-    throw new Error(`cannot load the handler ${path}: ${messageOf(error)}`, { cause: error });
-  }
+  // Node keeps a module for good, so a server made later in the same process asks for this version by name.
+  const exported = ((await import(`${pathToFileURL(path).href}?version=${statSync(path).mtimeMs}`)) as { default?: unknown }).default;
   if (typeof exported === 'function') return exported as Handler;
   if (typeof (exported as { fetch?: unknown } | undefined)?.fetch === 'function') return fromFetch(exported as FetchApplication);
-  throw new Error(`cannot load the handler ${path}: its default export must be a function, or an object with a fetch method`);
+  throw new Error('its default export must be a function, or an object with a fetch method');
 }
 
 function settle(exchange: Exchange, response: HandlerResponse | undefined): void {
