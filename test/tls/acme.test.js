@@ -57,6 +57,7 @@ testPebble('gets certificates past a redirect and a password, once for all worke
 
   const server = await startServer(t, config, trust);
   const names = ['moved.test', 'locked.test'];
+  await server.waitFor(/(got a certificate[^]*){2}/);
   const issued = await Promise.all(names.map((name) => until(() => fingerprintOf(server.port, name))));
   t.not(issued[0], issued[1]);
   t.regex((await visit(server.port, { servername: names[0] })).issuer, /Pebble Intermediate/);
@@ -94,7 +95,8 @@ testPebble('serves while the CA is down, gets a certificate once it is up, and r
   await t.throwsAsync(visit(server.port, { servername: 'site.test' }), { message: /alert internal error/ });
 
   await startPebble(t, caPort, httpPort, 6);
-  const first = await until(() => fingerprintOf(server.port, 'site.test'), 'a certificate', 100_000);
+  await until(() => server.output().includes('got a certificate'), 'a certificate', 100_000);
+  const first = await until(() => fingerprintOf(server.port, 'site.test'));
   await server.waitFor(/(got a certificate[^]*){2}/);
   t.truthy(await until(async () => ![first, null].includes(await fingerprintOf(server.port, 'site.test'))));
 });
@@ -107,6 +109,7 @@ testPebble('servers that share the storage order once, and either one answers th
   const answerer = await startServer(t, siteConfig(acme, httpPort, { 'other.test': { paths } }), trust);
   const config = siteConfig(acme, 0, { 'site.test': { paths } });
   const [a, b] = await Promise.all([startServer(t, config, trust), startServer(t, config, trust)]);
+  await until(() => (a.output() + b.output()).includes('got a certificate'));
   const issued = await Promise.all([a, b].map(({ port }) => until(() => fingerprintOf(port, 'site.test'))));
   t.is(issued[0], issued[1]);
   t.is(count(answerer.output() + a.output() + b.output(), /got a certificate for site.test/g), 1);

@@ -65,6 +65,7 @@ testDirect('Neverbleed follows changed files, replaced workers and deploys, and 
   t.deepEqual(await labels(), ['own']);
   writeFileSync(own.files['certificate-file'], rsa.cert);
   writeFileSync(own.files['key-file'], rsa.key);
+  await server.waitFor(/now using the changed certificate/);
   await until(async () => (await labels()).join() === 'rsa');
   t.regex((await visit(server.port, { maxVersion: 'TLSv1.2', ciphers: 'AES128-GCM-SHA256:ECDHE' })).cipher, /^ECDHE-RSA/);
 

@@ -59,6 +59,7 @@ testEachTerminator("staples openssl ocsp's response for each identity, and keeps
   const server = await startServer(t, { ...oneHost(), listen }, env);
   const ports = server.urls.map((url) => Number(new URL(url).port));
   const RSA_ONLY = { sigalgs: 'rsa_pss_rsae_sha256' };
+  await until(() => responder.requests === 2);
   await until(async () => (await stapleFrom(ports[0])) && stapleFrom(ports[0], RSA_ONLY));
 
   const serialIn = async (port, options) => {

@@ -88,6 +88,7 @@ testEachTerminator('a ticket file is shared, read again when it changes, and kep
   writeFileSync(file, old.text.slice(0, 100));
   await b.waitFor(/keeping the old ticket file: in key 1, "key" must be/);
   writeFileSync(file, old.text + next.text);
+  await b.waitFor(/now using the changed ticket file/);
   await until(async () => (await visit(b.port, TLS12)).ticketKey === next.name);
   t.true((await visit(b.port, { ...TLS12, session })).resumed);
   t.true((await visit(b.port, { session: modern.session })).resumed);
@@ -105,6 +106,7 @@ test('a ticket file that is missing at the start is a warning, and is used once 
   t.true(await resumes(server, server, TLS13));
   const key = ticketKey(-HOUR, HOUR);
   writeFileSync(file, key.text);
+  await server.waitFor(/now using the changed ticket file/);
   await until(async () => (await visit(server.port, TLS12)).ticketKey === key.name);
 });
 
