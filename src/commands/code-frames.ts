@@ -9,7 +9,7 @@ const WIDTH = 120;
 const WIDE = /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6]/g;
 
 /** Writes them to standard error. */
-export function printDiagnostics({ diagnostics, sources }: Pick<Loaded, 'diagnostics' | 'sources'>): void {
+export function printDiagnostics({ diagnostics, sources }: { diagnostics: readonly Diagnostic[]; sources: Loaded['sources'] }): void {
   const split = new Map<string, string[] | undefined>();
   const blocks = diagnostics.map((diagnostic) => {
     if (!split.has(diagnostic.file)) split.set(diagnostic.file, sources.get(diagnostic.file)?.split('\n'));

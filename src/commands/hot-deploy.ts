@@ -1,10 +1,11 @@
 import chalk from 'chalk';
-import { type Diagnostic, formatDiagnostic } from '../core/config/diagnostics.js';
+import type { Diagnostic } from '../core/config/diagnostics.js';
 import { messageOf } from '../core/errors.js';
 import { escapeControls } from '../core/http/escape.js';
 import type { HealthTarget } from '../core/server/health.js';
 import { findServer, requestDeploy } from '../core/supervisor/control-client.js';
 import { DEFAULT_TIMEOUT, DeployError, type FailureCode, type Progress } from '../core/supervisor/control.js';
+import { printDiagnostics } from './code-frames.js';
 import { defaultConfig } from './default-config.js';
 import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 import { parseTime } from './flag-values.js';
@@ -65,7 +66,7 @@ function record(outcome: Outcome, progress: Progress): void {
 }
 
 function show(progress: Progress, flags: DeployFlags): void {
-  if ('diagnostics' in progress) process.stderr.write(progress.diagnostics.map((diagnostic) => `${formatDiagnostic(diagnostic)}\n`).join(''));
+  if ('diagnostics' in progress) printDiagnostics({ diagnostics: progress.diagnostics, sources: new Map(progress.excerpts) });
   else if ('log' in progress) process.stderr.write(progress.log.split('\n').map((line) => `  ${escapeControls(line)}\n`).join(''));
   else printStep(progress.step, describe(progress, flags));
 }

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { lstatSync, readdirSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { Diagnostic } from '../config/diagnostics.js';
+import type { Excerpt } from '../config/excerpts.js';
 import type { HealthTarget } from '../server/health.js';
 
 /** The master speaks first. These fields must never change. */
@@ -30,7 +31,7 @@ export type Progress =
   | { step: 'started'; workers: number }
   | { step: 'switched'; generation: number; listeners: string[]; drainTimeout: number }
   | { step: 'drained'; cutOff: number }
-  | { diagnostics: readonly Diagnostic[] }
+  | { diagnostics: readonly Diagnostic[]; excerpts?: Excerpt[] }
   | { log: string };
 
 /** A deploy's last message is the step `drained`, or an error. */

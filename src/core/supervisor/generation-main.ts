@@ -20,8 +20,8 @@ let stopping = false;
 const calls: GenerationCalls = {
   hello: () => ({ protocol: PROTOCOL, version: VERSION }),
   async load(source) {
-    const { plan, diagnostics } = await (await import('../config/load.js')).loadConfig(source, { keepUser: typeof source !== 'string' });
-    return { plan, diagnostics };
+    const { plan, diagnostics, sources } = await (await import('../config/load.js')).loadConfig(source, { keepUser: typeof source !== 'string' });
+    return { plan, diagnostics, excerpts: (await import('../config/excerpts.js')).excerptsOf(diagnostics, sources) };
   },
   async prepare(setup) {
     const { Generation } = await import('./generation.js');

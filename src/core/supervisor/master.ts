@@ -16,6 +16,8 @@ import { removePidFile, writePidFile } from './pid-file.js';
 import { type GenerationOwner, type MasterPlan, PROTOCOL, type Runner } from './protocol.js';
 import { Turns, unlessAborted } from './waiting.js';
 
+const BAD_CONFIG = 'the configuration has errors';
+
 export interface MasterOptions {
   origin: Origin;
   inheritance: Inheritance | null;
@@ -163,9 +165,9 @@ export class Master {
     const release = this.createRelease((owner) => new GenerationProcess(code, fds, owner), (log) => report({ log }));
     try {
       begin('reading the configuration');
-      const { plan, diagnostics } = await unlessAborted(signal, release.runner.load(origin.source));
-      if (plan === null) throw new ConfigError(diagnostics);
-      this.reportDiagnostics({ diagnostics }, report);
+      const { plan, diagnostics, excerpts } = await unlessAborted(signal, release.runner.load(origin.source));
+      this.reportDiagnostics({ diagnostics, excerpts }, report);
+      if (plan === null) throw new DeployError('bad-config', BAD_CONFIG);
       report({ step: 'checked', config: config ?? '' });
       begin('starting the new workers');
       await this.prepare(release, plan, signal);
@@ -182,7 +184,7 @@ export class Master {
       await this.abandon(release);
       if (!(error instanceof ConfigError)) throw error;
       this.reportDiagnostics(error, report);
-      throw new DeployError('bad-config', 'the configuration has errors');
+      throw new DeployError('bad-config', BAD_CONFIG);
     }
     const drainTimeout = request.drainTimeout ?? release.plan?.process.drainTimeout ?? 0;
     const listeners = release.bindings.map(({ url }) => url);
@@ -264,9 +266,9 @@ export class Master {
     this.janitor.watch([this.control.file, ...files].filter((file) => file !== null), releases.flatMap(({ plan }) => plan?.process.pidFile ?? []));
   }
 
-  private reportDiagnostics({ diagnostics }: Pick<ConfigError, 'diagnostics'>, report: (progress: Progress) => void): void {
+  private reportDiagnostics({ diagnostics, excerpts }: Extract<Progress, { diagnostics: unknown }>, report: (progress: Progress) => void): void {
     for (const diagnostic of diagnostics) this.log(formatDiagnostic(diagnostic));
-    if (diagnostics.length > 0) report({ diagnostics });
+    if (diagnostics.length > 0) report({ diagnostics, excerpts });
   }
 
   private realConfig(): string | null {

@@ -1,6 +1,7 @@
 // What the server's processes ask of each other. A generation and its workers always run the same code.
 // A master may be older than the generations that it starts, and PROTOCOL guards that.
 import type { Diagnostic } from '../config/diagnostics.js';
+import type { Excerpt } from '../config/excerpts.js';
 import type { Plan, ProcessPlan } from '../config/plan.js';
 import type { Config } from '../config/tree.js';
 import type { HealthTarget } from '../server/health.js';
@@ -39,7 +40,7 @@ export interface Runner {
 
 export interface GenerationCalls extends Runner {
   hello(): { protocol: number; version: string };
-  load(source: string | Config): Promise<{ plan: MasterPlan | null; diagnostics: Diagnostic[] }>;
+  load(source: string | Config): Promise<{ plan: MasterPlan | null; diagnostics: Diagnostic[]; excerpts?: Excerpt[] }>;
 }
 
 export interface GenerationOwner {
