@@ -27,6 +27,20 @@ _h2o_value() {
     'h2o log-tail --addr') offer='' ;;
     'h2o log-tail --since') offer='' ;;
     'h2o log-tail --slower-than') offer='' ;;
+    'h2o bench -c'|'h2o bench --connections') offer='' ;;
+    'h2o bench -d'|'h2o bench --duration') offer='' ;;
+    'h2o bench -n'|'h2o bench --requests') offer='' ;;
+    'h2o bench -m'|'h2o bench --streams') offer='' ;;
+    'h2o bench --rate') offer='' ;;
+    'h2o bench --workers') offer='' ;;
+    'h2o bench --warmup') offer='' ;;
+    'h2o bench -X'|'h2o bench --method') offer='' ;;
+    'h2o bench -H'|'h2o bench --header') offer='' ;;
+    'h2o bench --body') offer='' ;;
+    'h2o bench --timeout') offer='' ;;
+    'h2o bench --max-errors') offer='' ;;
+    'h2o bench --max-p99') offer='' ;;
+    'h2o bench --min-rate') offer='' ;;
     'h2o htpasswd add --algorithm') offer='bcrypt sha512 sha256 apr1 sha1 crypt' ;;
     'h2o htpasswd add --cost') offer='' ;;
     'h2o fastcgi-cgi --listen') offer=':f' ;;
@@ -49,7 +63,7 @@ _h2o() {
     word=${words[i]}
     if [[ $pending ]]; then pending=; continue; fi
     case "$command $word" in
-      'h2o serve'|'h2o check-config'|'h2o hot-deploy'|'h2o log-tail'|'h2o htpasswd'|'h2o htpasswd add'|'h2o htpasswd remove'|'h2o htpasswd verify'|'h2o htpasswd list'|'h2o htpasswd help'|'h2o fastcgi-cgi'|'h2o completion'|'h2o help') command+=" $word" ;;
+      'h2o serve'|'h2o check-config'|'h2o hot-deploy'|'h2o log-tail'|'h2o bench'|'h2o htpasswd'|'h2o htpasswd add'|'h2o htpasswd remove'|'h2o htpasswd verify'|'h2o htpasswd list'|'h2o htpasswd help'|'h2o fastcgi-cgi'|'h2o completion'|'h2o help') command+=" $word" ;;
       "$command -"*) _h2o_value "$command $word" && pending=$word ;;
       *) operands=$((operands + 1)) ;;
     esac
@@ -68,6 +82,7 @@ _h2o() {
       'h2o check-config') offer='-c --conf --no-files --strict --format --explain -h --help' ;;
       'h2o hot-deploy') offer='-c --conf --pid-file --health --timeout --drain-timeout --json -h --help' ;;
       'h2o log-tail') offer='-c --conf --format --escape -n --lines --no-follow --status --method --path --addr --since --slower-than --json --stats -h --help' ;;
+      'h2o bench') offer='-c --connections -d --duration -n --requests --h2 -m --streams --rate --workers --warmup -X --method -H --header --body -k --insecure --timeout --json --max-errors --max-p99 --min-rate -h --help' ;;
       'h2o htpasswd') offer='-h --help' ;;
       'h2o htpasswd add') offer='--algorithm --cost --password-stdin -h --help' ;;
       'h2o htpasswd remove') offer='-h --help' ;;
@@ -80,10 +95,11 @@ _h2o() {
     esac
   else
     case "$command $operands" in
-      'h2o 0') offer='serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion help' ;;
+      'h2o 0') offer='serve check-config hot-deploy log-tail bench htpasswd fastcgi-cgi completion help' ;;
       'h2o serve 0') offer=':d' ;;
       'h2o check-config '[0-9]*) offer=':f' ;;
       'h2o log-tail '[0-9]*) offer=':f' ;;
+      'h2o bench '[0-9]*) offer='' ;;
       'h2o htpasswd 0') offer='add remove verify list help' ;;
       'h2o htpasswd add 0') offer=':f' ;;
       'h2o htpasswd add 1') offer='' ;;
@@ -94,7 +110,7 @@ _h2o() {
       'h2o htpasswd list 0') offer=':f' ;;
       'h2o htpasswd help 0') offer='add remove verify list' ;;
       'h2o completion 0') offer='bash zsh fish' ;;
-      'h2o help 0') offer='serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion' ;;
+      'h2o help 0') offer='serve check-config hot-deploy log-tail bench htpasswd fastcgi-cgi completion' ;;
     esac
   fi
   COMPREPLY=()

@@ -8,9 +8,9 @@ function __h2o_at --argument-names wanted position
     for word in (commandline -opc)[2..-1]
         if $pending
             set pending false
-        else if contains -- "$command $word" 'h2o serve' 'h2o check-config' 'h2o hot-deploy' 'h2o log-tail' 'h2o htpasswd' 'h2o htpasswd add' 'h2o htpasswd remove' 'h2o htpasswd verify' 'h2o htpasswd list' 'h2o htpasswd help' 'h2o fastcgi-cgi' 'h2o completion' 'h2o help'
+        else if contains -- "$command $word" 'h2o serve' 'h2o check-config' 'h2o hot-deploy' 'h2o log-tail' 'h2o bench' 'h2o htpasswd' 'h2o htpasswd add' 'h2o htpasswd remove' 'h2o htpasswd verify' 'h2o htpasswd list' 'h2o htpasswd help' 'h2o fastcgi-cgi' 'h2o completion' 'h2o help'
             set command "$command $word"
-        else if contains -- "$command $word" 'h2o -c' 'h2o --conf' 'h2o -m' 'h2o --mode' 'h2o serve -c' 'h2o serve --conf' 'h2o serve -m' 'h2o serve --mode' 'h2o serve -l' 'h2o serve --listen' 'h2o serve --proxy' 'h2o check-config -c' 'h2o check-config --conf' 'h2o check-config --format' 'h2o check-config --explain' 'h2o hot-deploy -c' 'h2o hot-deploy --conf' 'h2o hot-deploy --pid-file' 'h2o hot-deploy --health' 'h2o hot-deploy --timeout' 'h2o hot-deploy --drain-timeout' 'h2o log-tail -c' 'h2o log-tail --conf' 'h2o log-tail --format' 'h2o log-tail --escape' 'h2o log-tail -n' 'h2o log-tail --lines' 'h2o log-tail --status' 'h2o log-tail --method' 'h2o log-tail --path' 'h2o log-tail --addr' 'h2o log-tail --since' 'h2o log-tail --slower-than' 'h2o htpasswd add --algorithm' 'h2o htpasswd add --cost' 'h2o fastcgi-cgi --listen' 'h2o fastcgi-cgi --max-workers' 'h2o fastcgi-cgi --user'
+        else if contains -- "$command $word" 'h2o -c' 'h2o --conf' 'h2o -m' 'h2o --mode' 'h2o serve -c' 'h2o serve --conf' 'h2o serve -m' 'h2o serve --mode' 'h2o serve -l' 'h2o serve --listen' 'h2o serve --proxy' 'h2o check-config -c' 'h2o check-config --conf' 'h2o check-config --format' 'h2o check-config --explain' 'h2o hot-deploy -c' 'h2o hot-deploy --conf' 'h2o hot-deploy --pid-file' 'h2o hot-deploy --health' 'h2o hot-deploy --timeout' 'h2o hot-deploy --drain-timeout' 'h2o log-tail -c' 'h2o log-tail --conf' 'h2o log-tail --format' 'h2o log-tail --escape' 'h2o log-tail -n' 'h2o log-tail --lines' 'h2o log-tail --status' 'h2o log-tail --method' 'h2o log-tail --path' 'h2o log-tail --addr' 'h2o log-tail --since' 'h2o log-tail --slower-than' 'h2o bench -c' 'h2o bench --connections' 'h2o bench -d' 'h2o bench --duration' 'h2o bench -n' 'h2o bench --requests' 'h2o bench -m' 'h2o bench --streams' 'h2o bench --rate' 'h2o bench --workers' 'h2o bench --warmup' 'h2o bench -X' 'h2o bench --method' 'h2o bench -H' 'h2o bench --header' 'h2o bench --body' 'h2o bench --timeout' 'h2o bench --max-errors' 'h2o bench --max-p99' 'h2o bench --min-rate' 'h2o htpasswd add --algorithm' 'h2o htpasswd add --cost' 'h2o fastcgi-cgi --listen' 'h2o fastcgi-cgi --max-workers' 'h2o fastcgi-cgi --user'
             set pending true
         else if not string match -q -- '-*' $word
             set operands (math $operands + 1)
@@ -24,6 +24,7 @@ complete -c h2o -n '__h2o_at "h2o" 0' -a serve -d 'serve a directory, or run a c
 complete -c h2o -n '__h2o_at "h2o" 0' -a check-config -d 'find every error in a configuration, without starting anything'
 complete -c h2o -n '__h2o_at "h2o" 0' -a hot-deploy -d 'move a running server to the configuration and code now on disk, losing no request'
 complete -c h2o -n '__h2o_at "h2o" 0' -a log-tail -d 'follow, filter and sum up access logs'
+complete -c h2o -n '__h2o_at "h2o" 0' -a bench -d 'measure the throughput and latency of a server; several URLs take turns and are compared'
 complete -c h2o -n '__h2o_at "h2o" 0' -a htpasswd -d 'manage a password file for basic-auth, Htpasswd or Apache'
 complete -c h2o -n '__h2o_at "h2o" 0' -a fastcgi-cgi -d 'run CGI scripts for a web server that speaks FastCGI'
 complete -c h2o -n '__h2o_at "h2o" 0' -a completion -d 'print a shell\'s completion script'
@@ -71,6 +72,25 @@ complete -c h2o -n '__h2o_at "h2o log-tail"' -l json -d 'print one JSON object a
 complete -c h2o -n '__h2o_at "h2o log-tail"' -l stats -d 'show rate, statuses, latency, top paths and top clients in place of lines'
 complete -c h2o -n '__h2o_at "h2o log-tail"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o log-tail"' -F
+complete -c h2o -n '__h2o_at "h2o bench"' -s c -l connections -r -f -d 'how many connections to use'
+complete -c h2o -n '__h2o_at "h2o bench"' -s d -l duration -r -f -d 'how long to run for each URL, in seconds or with a unit (default: 10s)'
+complete -c h2o -n '__h2o_at "h2o bench"' -s n -l requests -r -f -d 'make exactly this many requests of each URL, in place of a duration'
+complete -c h2o -n '__h2o_at "h2o bench"' -l h2 -d 'speak HTTP/2: by ALPN over TLS, or else by prior knowledge'
+complete -c h2o -n '__h2o_at "h2o bench"' -s m -l streams -r -f -d 'how many requests each HTTP/2 connection has in flight (default: 1)'
+complete -c h2o -n '__h2o_at "h2o bench"' -l rate -r -f -d 'hold this many requests a second, and measure each from when it was due'
+complete -c h2o -n '__h2o_at "h2o bench"' -l workers -r -f -d 'how many processes make the load'
+complete -c h2o -n '__h2o_at "h2o bench"' -l warmup -r -f -d 'run this long first, without counting'
+complete -c h2o -n '__h2o_at "h2o bench"' -s X -l method -r -f -d 'the method (default: GET, or POST with a body)'
+complete -c h2o -n '__h2o_at "h2o bench"' -s H -l header -r -f -d 'add "Name: value"; may be repeated'
+complete -c h2o -n '__h2o_at "h2o bench"' -l body -r -f -d 'the request body, or @FILE for the content of a file'
+complete -c h2o -n '__h2o_at "h2o bench"' -s k -l insecure -d 'accept any certificate'
+complete -c h2o -n '__h2o_at "h2o bench"' -l timeout -r -f -d 'how long one request may take'
+complete -c h2o -n '__h2o_at "h2o bench"' -l json -d 'print the result as one JSON object'
+complete -c h2o -n '__h2o_at "h2o bench"' -l max-errors -r -f -d 'exit 1 if more requests fail or get a status of 400 or more'
+complete -c h2o -n '__h2o_at "h2o bench"' -l max-p99 -r -f -d 'exit 1 if the 99th percentile is slower, such as 50ms'
+complete -c h2o -n '__h2o_at "h2o bench"' -l min-rate -r -f -d 'exit 1 if fewer requests a second are answered'
+complete -c h2o -n '__h2o_at "h2o bench"' -s h -l help -d 'display help for command'
+complete -c h2o -n '__h2o_at "h2o bench"' -f
 complete -c h2o -n '__h2o_at "h2o htpasswd" 0' -a add -d 'add a user or change a password, creating the file if need be'
 complete -c h2o -n '__h2o_at "h2o htpasswd" 0' -a remove -d 'remove a user'
 complete -c h2o -n '__h2o_at "h2o htpasswd" 0' -a verify -d 'check a password; the exit status is 0 if it is right, and 1 if not'
@@ -100,4 +120,4 @@ complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -l user -r -f -d 'when started a
 complete -c h2o -n '__h2o_at "h2o fastcgi-cgi"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o completion"' -s h -l help -d 'display help for command'
 complete -c h2o -n '__h2o_at "h2o completion" 0' -f -a 'bash zsh fish'
-complete -c h2o -n '__h2o_at "h2o help" 0' -f -a 'serve check-config hot-deploy log-tail htpasswd fastcgi-cgi completion'
+complete -c h2o -n '__h2o_at "h2o help" 0' -f -a 'serve check-config hot-deploy log-tail bench htpasswd fastcgi-cgi completion'

@@ -1,5 +1,5 @@
 // h2o(1), and a page for each subcommand.
-import { examplesOf } from '../../dist/commands/program.js';
+import { examplesOf } from '../../dist/commands/tree/declare.js';
 import { bold, escape, italic, item, literal, page, paragraphs, prose, references, section, sentence, subsection } from './roff.js';
 
 const STATUSES = [['0', 'Success.'], ['1', 'Failure.'], ['2', 'The command line is wrong.'], ['78', 'The configuration is bad.']];

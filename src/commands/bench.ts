@@ -1,7 +1,7 @@
 import type { Report } from '../core/bench/report.js';
 import { type Progress, runBench } from '../core/bench/run-bench.js';
-import { type BenchFlags, type Thresholds, readBench, readThresholds } from './bench-flags.js';
-import { formatComparison, formatRate, formatReport, reportAsJson } from './bench-report.js';
+import { type BenchFlags, type Thresholds, readBench, readThresholds } from './bench/flags.js';
+import { formatComparison, formatRate, formatReport, reportAsJson } from './bench/report.js';
 import { EXIT_FAILURE, Exit } from './exit.js';
 import { formatCount, formatSeconds, safeJson, visible } from './text.js';
 

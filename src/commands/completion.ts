@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { bashCompletion } from './completions/bash.js';
-import { fishCompletion } from './completions/fish.js';
-import { outline } from './completions/outline.js';
-import { zshCompletion } from './completions/zsh.js';
+import { bashCompletion } from './completion/bash.js';
+import { fishCompletion } from './completion/fish.js';
+import { outline } from './completion/outline.js';
+import { zshCompletion } from './completion/zsh.js';
 
 const SCRIPTS = { bash: bashCompletion, zsh: zshCompletion, fish: fishCompletion };
 

@@ -6,11 +6,11 @@ import { LogFile } from '../core/log/read/log-file.js';
 import { readStream } from '../core/log/read/read-stream.js';
 import { decodeText } from '../core/log/read/record.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
-import { watchForEnd } from './log-tail-ending.js';
-import { type Filter, type FilterFlags, makeFilters } from './log-tail-filters.js';
-import { type Source, type SourceFlags, chooseSources } from './log-tail-sources.js';
+import { watchForEnd } from './log-tail/ending.js';
+import { type Filter, type FilterFlags, makeFilters } from './log-tail/filters.js';
+import { type Source, type SourceFlags, chooseSources } from './log-tail/sources.js';
 import { visible } from './text.js';
-import { type View, lineView, printNotice, statsView } from './log-tail-views.js';
+import { type View, lineView, printNotice, statsView } from './log-tail/views.js';
 
 export interface TailFlags extends FilterFlags, SourceFlags {
   lines?: string;

@@ -1,21 +1,11 @@
-// The command tree. It also drives the man pages and the completions. A command's code loads only when it runs.
-import { Argument, Command, CommanderError, Option } from 'commander';
+// The root of the command tree, which also drives the man pages and the completions. A command's code loads only when it runs.
+import { Command, CommanderError } from 'commander';
 import { messageOf } from '../core/errors.js';
-import { ALGORITHMS } from '../core/handlers/auth/hash-kinds.js';
-import type { BenchFlags } from './bench-flags.js';
-import type { CheckFlags } from './check-config.js';
-import type { Shell } from './completion.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
-import type { GatewayFlags } from './fastcgi-cgi.js';
-import type { DeployFlags } from './hot-deploy.js';
-import type { AddFlags, PasswordFlags } from './htpasswd.js';
-import type { TailFlags } from './log-tail.js';
 import type { ServeFlags } from './serve.js';
-
-/** A command line, and what it does. */
-export type Example = [command: string, meaning: string];
-
-const examples = new WeakMap<Command, Example[]>();
+import { withExamples } from './tree/declare.js';
+import { declareCheckConfig, declareHotDeploy, declareServe, withServerFlags } from './tree/server-commands.js';
+import { declareBench, declareCompletion, declareFastCgiCgi, declareHtpasswd, declareLogTail } from './tree/tool-commands.js';
 
 export function createProgram(): Command {
   const program = new Command('h2o')
@@ -23,6 +13,7 @@ export function createProgram(): Command {
     .usage('COMMAND [options]\n       h2o -c FILE [-t] [-m MODE]')
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the usage.')
+    .hook('preSubcommand', refuseStrayFlags)
     .exitOverride();
   withServerFlags(program)
     .option('-v, --version', 'print the version')
@@ -40,22 +31,7 @@ export function createProgram(): Command {
     ['h2o -t -c h2o.conf', 'test a configuration'],
   ]);
 
-  const serve = withServerFlags(subcommand(program, 'serve', 'serve a directory, or run a configuration'))
-    .argument('[DIR]', 'the directory to serve; without it, ./h2o.conf if there is one, or else the current directory')
-    .option('-l, --listen <[HOST:]PORT>', 'where to listen when serving a directory (default: 127.0.0.1:8080)')
-    .option('--spa', 'answer a request that names no file with /index.html, as a single-page application needs')
-    .option('--tls', 'serve HTTPS, with a certificate from a local CA that is made on first use')
-    .option('--proxy <URL>', 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there')
-    .action(async (directory: string | undefined, flags: ServeFlags) => (await import('./serve.js')).serve(directory, { ...program.opts(), ...flags }));
-  withExamples(serve, [
-    ['h2o serve', 'run ./h2o.conf, or serve the current directory'],
-    ['h2o serve ./public --listen 0.0.0.0:3000', 'serve a directory to the network'],
-    ['h2o serve ./dist --spa', 'serve a single-page application'],
-    ['h2o serve ./public --tls', 'serve a directory at https://localhost:8080/'],
-    ['h2o serve --proxy http://127.0.0.1:3000', 'stand in front of an application'],
-    ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
-  ]);
-
+  declareServe(program);
   declareCheckConfig(program);
   declareHotDeploy(program);
   declareLogTail(program);
@@ -64,10 +40,6 @@ export function createProgram(): Command {
   declareFastCgiCgi(program);
   declareCompletion(program);
   return program;
-}
-
-export function examplesOf(command: Command): Example[] {
-  return examples.get(command) ?? [];
 }
 
 export async function runProgram(args: string[]): Promise<void> {
@@ -83,150 +55,9 @@ export async function runProgram(args: string[]): Promise<void> {
   }
 }
 
-function declareHotDeploy(program: Command): void {
-  const deploy = subcommand(program, 'hot-deploy', 'move a running server to the configuration and code now on disk, losing no request')
-    .option('-c, --conf <FILE>', "the running server's configuration (default: ./h2o.conf, or else /etc/h2o/h2o.conf)")
-    .option('--pid-file <FILE>', 'find the server by its pid file')
-    .option('--health <PATH>', 'a path or URL that each new worker must answer with 2xx before it gets traffic')
-    .option('--timeout <SECONDS>', 'how long it may take until the new workers serve; a unit may follow: ms, s, m or h (default: 60)')
-    .option('--drain-timeout <SECONDS>', "how long the old workers have to finish (default: the configuration's drain-timeout, or 30)")
-    .option('--json', 'print the outcome as one JSON object')
-    .action(async (flags: DeployFlags) => (await import('./hot-deploy.js')).hotDeploy({ conf: program.opts<DeployFlags>().conf, ...flags }));
-  withExamples(deploy, [
-    ['h2o hot-deploy -c /etc/h2o/h2o.conf', 'deploy; the exit status is 0, 78 for a bad configuration, or 1'],
-    ['h2o hot-deploy -c h2o.conf --health /healthz', 'keep the old workers unless the new ones are healthy'],
-    ['h2o hot-deploy --pid-file /run/h2o.pid --drain-timeout 5m --json', 'let long downloads finish, and report to a script'],
-  ]);
-}
-
-function declareCheckConfig(program: Command): void {
-  const check = subcommand(program, 'check-config', 'find every error in a configuration, without starting anything')
-    .argument('[FILE...]', 'the configurations; without one, ./h2o.conf if there is one, or else /etc/h2o/h2o.conf')
-    .option('-c, --conf <FILE>', 'another way to name a configuration')
-    .option('--no-files', 'skip what depends on the target machine: files, users and unset variables')
-    .option('--strict', 'make every warning an error')
-    .addOption(new Option('--format <FORMAT>', 'how to print what is found').choices(['text', 'json', 'github']).default('text'))
-    .option('--explain <URL>', 'also print the host, path, handlers and filters that this URL would meet')
-    .action(async (files: string[], flags: CheckFlags) => (await import('./check-config.js')).checkConfig(files, { conf: program.opts().conf, ...flags }));
-  withExamples(check, [
-    ['h2o check-config /etc/h2o/h2o.conf', 'check a configuration as serve would load it'],
-    ['h2o check-config --no-files --strict --format github h2o.conf', 'check it in CI'],
-    ['h2o check-config --explain https://example.com/admin/', 'show what a request would meet'],
-  ]);
-}
-
-function declareLogTail(program: Command): void {
-  const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
-  const tail = subcommand(program, 'log-tail', 'follow, filter and sum up access logs')
-    .argument('[FILE...]', 'the logs, plain or gzip; - is standard input')
-    .option('-c, --conf <FILE>', "take the logs' paths and formats from a configuration")
-    .option('--format <FORMAT>', 'the % format of the lines; combined, common and JSON lines need none')
-    .addOption(new Option('--escape <KIND>', 'the escapes of --format; json if that begins with {').choices(['apache', 'json']))
-    .option('-n, --lines <N>', 'start N lines before the end (default: 10; all with --no-follow or --since)')
-    .option('--no-follow', 'read what is there, and exit')
-    .option('--status <LIST>', 'only these statuses or classes, such as 5xx,404', collect)
-    .option('--method <LIST>', 'only these methods', collect)
-    .option('--path <REGEX>', 'only paths that match, without their query', collect)
-    .option('--addr <CIDR>', 'only clients in these blocks, such as 10.0.0.0/8,::1', collect)
-    .option('--since <WHEN>', 'only requests since a time ago, such as 10m, or since a date and time')
-    .option('--slower-than <DURATION>', 'only requests that took longer, such as 200ms')
-    .option('--json', 'print one JSON object a line')
-    .option('--stats', 'show rate, statuses, latency, top paths and top clients in place of lines')
-    .action(async (files: string[], flags: TailFlags) => (await import('./log-tail.js')).logTail(files, { conf: program.opts().conf, ...flags }));
-  withExamples(tail, [
-    ['h2o log-tail -c /etc/h2o/h2o.conf', "follow a configuration's logs"],
-    ['h2o log-tail access.log --status 5xx,404 --since 10m', 'show recent errors, and then new ones'],
-    ['h2o log-tail --no-follow --stats access.log access.log.1.gz', 'sum up two files'],
-  ]);
-}
-
-function declareBench(program: Command): void {
-  const bench = subcommand(program, 'bench', 'measure the throughput and latency of a server; several URLs take turns and are compared')
-    .argument('<URL...>', 'what to ask for')
-    .option('-c, --connections <N>', 'how many connections to use', '10')
-    .addOption(new Option('-d, --duration <TIME>', 'how long to run for each URL, in seconds or with a unit (default: 10s)').conflicts('requests'))
-    .option('-n, --requests <N>', 'make exactly this many requests of each URL, in place of a duration')
-    .option('--h2', 'speak HTTP/2: by ALPN over TLS, or else by prior knowledge')
-    .option('-m, --streams <N>', 'how many requests each HTTP/2 connection has in flight (default: 1)')
-    .option('--rate <N>', 'hold this many requests a second, and measure each from when it was due')
-    .option('--workers <N>', 'how many processes make the load', '1')
-    .option('--warmup <TIME>', 'run this long first, without counting')
-    .option('-X, --method <METHOD>', 'the method (default: GET, or POST with a body)')
-    .option('-H, --header <HEADER>', 'add "Name: value"; may be repeated', (line: string, lines: string[] = []) => [...lines, line])
-    .option('--body <TEXT>', 'the request body, or @FILE for the content of a file')
-    .option('-k, --insecure', 'accept any certificate')
-    .option('--timeout <TIME>', 'how long one request may take', '10s')
-    .option('--json', 'print the result as one JSON object')
-    .option('--max-errors <N>', 'exit 1 if more requests fail or get a status of 400 or more')
-    .option('--max-p99 <TIME>', 'exit 1 if the 99th percentile is slower, such as 50ms')
-    .option('--min-rate <N>', 'exit 1 if fewer requests a second are answered')
-    .action(async (urls: string[], flags: BenchFlags) => (await import('./bench.js')).bench(urls, flags));
-  withExamples(bench, [
-    ['h2o bench -c 64 -d 10s http://127.0.0.1:8080/', 'find the throughput'],
-    ['h2o bench --h2 -m 32 -k https://127.0.0.1:8443/ https://127.0.0.1:9443/', 'compare two servers over HTTP/2'],
-    ['h2o bench --rate 500 -d 30s --max-errors 0 --max-p99 50ms http://127.0.0.1:8080/', 'watch a deploy, and fail if it shows'],
-  ]);
-}
-
-function declareHtpasswd(program: Command): void {
-  const htpasswd = subcommand(program, 'htpasswd', 'manage a password file for basic-auth, Htpasswd or Apache');
-  const action = (name: string, description: string): Command => subcommand(htpasswd, name, description).argument('<FILE>', 'the password file');
-  const userAction = (name: string, description: string): Command => action(name, description).argument('<USER>', "the user's name");
-  const stdin = ['--password-stdin', 'read the password from standard input, in place of a prompt'] as const;
-  userAction('add', 'add a user or change a password, creating the file if need be')
-    .addOption(new Option('--algorithm <NAME>', 'how to hash the password').choices(ALGORITHMS).default('bcrypt'))
-    .option('--cost <N>', "bcrypt's cost, 4 to 17 (default: 10), or the rounds of sha256 and sha512 (default: 5000)")
-    .option(...stdin)
-    .action(async (file: string, user: string, flags: AddFlags) => (await import('./htpasswd.js')).add(file, user, flags));
-  userAction('remove', 'remove a user').action(async (file: string, user: string) => (await import('./htpasswd.js')).remove(file, user));
-  userAction('verify', 'check a password; the exit status is 0 if it is right, and 1 if not')
-    .option(...stdin)
-    .action(async (file: string, user: string, flags: PasswordFlags) => (await import('./htpasswd.js')).verify(file, user, flags));
-  action('list', 'print the users, one a line').action(async (file: string) => (await import('./htpasswd.js')).list(file));
-  withExamples(htpasswd, [
-    ['h2o htpasswd add /etc/h2o/htpasswd admin', 'add a user, asking for the password'],
-    ['printenv PASSWORD | h2o htpasswd add users deploy --password-stdin', 'add a user from a script'],
-    ['h2o htpasswd list /etc/h2o/htpasswd', 'list the users'],
-  ]);
-}
-
-function declareFastCgiCgi(program: Command): void {
-  const gateway = subcommand(program, 'fastcgi-cgi', 'run CGI scripts for a web server that speaks FastCGI')
-    .option('--listen <SOCKET|HOST:PORT>', 'where to listen, replacing an old socket (default: the socket on descriptor 0, which fastcgi.spawn gives)')
-    .option('--max-workers <N>', 'the most scripts that run at once; further requests wait their turn', '256')
-    .option('--pass-authz', 'give scripts the Authorization header, as HTTP_AUTHORIZATION')
-    .option('--user <NAME>', 'when started as root, become this user once listening')
-    .action(async (flags: GatewayFlags) => (await import('./fastcgi-cgi.js')).runGateway(flags));
-  withExamples(gateway, [
-    ['h2o fastcgi-cgi --listen /run/cgi.sock --user www-data', 'run scripts for nginx or another server'],
-    ['h2o fastcgi-cgi --listen 127.0.0.1:9000 --max-workers 4', 'run four scripts at a time'],
-  ]);
-}
-
-function declareCompletion(program: Command): void {
-  const completion = subcommand(program, 'completion', "print a shell's completion script")
-    .addArgument(new Argument('<SHELL>', 'the shell').choices(['bash', 'zsh', 'fish']))
-    .action(async (shell: Shell) => void process.stdout.write((await import('./completion.js')).completionScript(program, shell)));
-  withExamples(completion, [
-    ['source <(h2o completion bash)', 'in ~/.bashrc'],
-    ['source <(h2o completion zsh)', 'in ~/.zshrc, after compinit'],
-    ['h2o completion fish > ~/.config/fish/completions/h2o.fish', 'once, for fish'],
-  ]);
-}
-
-function subcommand(program: Command, name: string, description: string): Command {
-  return program.command(name).description(description).allowExcessArguments(false);
-}
-
-/** H2O's own flags, which work with and without `serve`. */
-function withServerFlags(command: Command): Command {
-  return command
-    .option('-c, --conf <FILE>', 'the configuration to run')
-    .option('-t, --test', 'test the configuration and exit, like --mode test')
-    .addOption(new Option('-m, --mode <MODE>', 'how to run: worker and master stay in the foreground; daemon needs error-log').choices(['worker', 'master', 'daemon', 'test']));
-}
-
-function withExamples(command: Command, list: Example[]): void {
-  examples.set(command, list);
-  command.addHelpText('after', `\nExamples:\n${list.map(([line, meaning]) => `  # ${meaning}\n  ${line}`).join('\n')}`);
+/** A flag may stand before a command only if that command takes it too. */
+function refuseStrayFlags(program: Command, command: Command): void {
+  const given = program.options.filter((option) => program.getOptionValue(option.attributeName()) !== undefined);
+  const stray = given.find(({ long }) => !command.options.some((option) => option.long === long));
+  if (stray !== undefined) program.error(`error: option '${stray.flags}' does not apply to ${command.name()}`);
 }

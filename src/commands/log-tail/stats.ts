@@ -1,8 +1,8 @@
 // The picture that --stats draws, and the same as JSON.
-import { STATUS_CLASSES, type Statistics } from '../core/log/read/statistics.js';
-import type { Series } from '../core/log/read/timeline.js';
-import type { TopEntry } from '../core/log/read/top-counter.js';
-import { formatBytes, formatCount, formatMoment, formatSeconds, paint, safeJson, statusColour, threeDigits, visible } from './text.js';
+import { STATUS_CLASSES, type Statistics } from '../../core/log/read/statistics.js';
+import type { Series } from '../../core/log/read/timeline.js';
+import type { TopEntry } from '../../core/log/read/top-counter.js';
+import { formatBytes, formatCount, formatMoment, formatSeconds, paint, safeJson, statusColour, threeDigits, visible } from '../text.js';
 
 export interface Frame {
   columns: number;

@@ -1,6 +1,6 @@
 // One line of output for each record.
-import type { LogRecord } from '../core/log/read/record.js';
-import { formatBytes, formatMoment, formatSeconds, paint, safeJson, statusColour, visible } from './text.js';
+import type { LogRecord } from '../../core/log/read/record.js';
+import { formatBytes, formatMoment, formatSeconds, paint, safeJson, statusColour, visible } from '../text.js';
 
 /** `file` is null when there is only one. */
 export type LineRenderer = (record: LogRecord, file: string | null) => string;

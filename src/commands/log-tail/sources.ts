@@ -1,15 +1,15 @@
 // Which logs log-tail reads, and in what format.
 import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { formatDiagnostic } from '../core/config/diagnostics.js';
-import type { Step } from '../core/config/plan.js';
-import type { AccessLogOptions } from '../core/log/access-log.js';
-import { type Escape, type Format, FormatError, parseFormat } from '../core/log/format.js';
-import { FormatParser } from '../core/log/read/format-parser.js';
-import { firstOf, recogniser } from '../core/log/read/parsers.js';
-import type { LineParser } from '../core/log/read/record.js';
-import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
-import type { Filter } from './log-tail-filters.js';
+import { formatDiagnostic } from '../../core/config/diagnostics.js';
+import type { Step } from '../../core/config/plan.js';
+import type { AccessLogOptions } from '../../core/log/access-log.js';
+import { type Escape, type Format, FormatError, parseFormat } from '../../core/log/format.js';
+import { FormatParser } from '../../core/log/read/format-parser.js';
+import { firstOf, recogniser } from '../../core/log/read/parsers.js';
+import type { LineParser } from '../../core/log/read/record.js';
+import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from '../exit.js';
+import type { Filter } from './filters.js';
 
 export interface SourceFlags {
   conf?: string;
@@ -57,7 +57,7 @@ function findLocalConfig(): string {
 
 /** The logs of each route. Certificates and users are not looked at: whoever reads the logs may not be allowed to. */
 async function logsOf(conf: string): Promise<AccessLogOptions[][]> {
-  const { plan, diagnostics } = await (await import('../core/config/load.js')).loadConfig(conf, { checkFiles: false });
+  const { plan, diagnostics } = await (await import('../../core/config/load.js')).loadConfig(conf, { checkFiles: false });
   if (plan === null) {
     for (const diagnostic of diagnostics) if (diagnostic.severity === 'error') process.stderr.write(`${formatDiagnostic(diagnostic)}\n`);
     throw new Exit(EXIT_BAD_CONFIG);

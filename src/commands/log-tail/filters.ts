@@ -1,10 +1,10 @@
 // log-tail's filters, from their flags.
-import { messageOf } from '../core/errors.js';
-import { isToken } from '../core/http/fields.js';
-import type { LogRecord } from '../core/log/read/record.js';
-import { AddressSet } from '../core/net/cidr.js';
-import { EXIT_USAGE, Exit } from './exit.js';
-import { parseDuration, refuse } from './flag-values.js';
+import { messageOf } from '../../core/errors.js';
+import { isToken } from '../../core/http/fields.js';
+import type { LogRecord } from '../../core/log/read/record.js';
+import { AddressSet } from '../../core/net/cidr.js';
+import { EXIT_USAGE, Exit } from '../exit.js';
+import { parseDuration, refuse } from '../flag-values.js';
 
 export interface FilterFlags {
   status?: string[];

@@ -1,5 +1,5 @@
-import type { Report } from '../core/bench/report.js';
-import { formatBytes, formatCount, formatSeconds, paint, statusColour, threeDigits, visible } from './text.js';
+import type { Report } from '../../core/bench/report.js';
+import { formatBytes, formatCount, formatSeconds, paint, statusColour, threeDigits, visible } from '../text.js';
 
 const BAR = 36;
 
