@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // The public library. Everything exported here is supported for good, so add to it on purpose.
 export { ClientError, type ClientErrorCode } from './client/client-error.js';
 export { type ClientOptions, type ClientRequest, type ClientResponse, type HttpClient, createClient } from './client/create-client.js';
