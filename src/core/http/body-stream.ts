@@ -19,6 +19,8 @@ export interface BodySource {
 
 const SMALL_CHUNK = 1024;
 const SMALL_RUN = 64;
+/** A larger chunk goes on in pieces, so that back-pressure holds within it. */
+const LARGEST_CHUNK = 256 * 1024;
 
 export class BodyStream implements BodySink {
   /** The producer has finished, cleanly or not, or the consumer has cancelled. */
@@ -41,6 +43,7 @@ export class BodyStream implements BodySink {
   write(chunk: Buffer): boolean {
     if (this.ended) return true;
     if (chunk.length === 0) return !this.paused;
+    if (chunk.length > LARGEST_CHUNK) return this.writePieces(chunk);
     if (this.paused || this.sink === null || this.queue.length > 0) {
       this.enqueue(chunk);
       return false;
@@ -97,6 +100,12 @@ export class BodyStream implements BodySink {
     this.sink = null;
     this.queue.length = this.queued = 0;
     if (producing) this.source?.cancel();
+  }
+
+  private writePieces(chunk: Buffer): boolean {
+    let wanted = true;
+    for (let at = 0; at < chunk.length; at += LARGEST_CHUNK) wanted = this.write(chunk.subarray(at, at + LARGEST_CHUNK));
+    return wanted;
   }
 
   /** Runs of tiny chunks are joined, so that the memory held follows the bytes and not their number. */

@@ -14,6 +14,10 @@ export interface SpoolOptions {
 
 const BLOCK = 64 * 1024;
 const FIRST_BLOCK = 2048;
+/** What all bodies together may keep in memory, unless the threshold is higher. Past it, any of more than a block moves to a file. */
+const MAX_HELD = 64 * 1024 * 1024;
+
+let heldByAll = 0;
 
 export class Spool {
   length = 0;
@@ -27,7 +31,7 @@ export class Spool {
   /** Copies `chunk` in. Throws if the temporary file cannot be made or written. */
   append(chunk: Buffer): void {
     if (this.closed) throw new Error('the stored body has been released');
-    if (this.fd === -1 && this.length + chunk.length > this.options.threshold) this.spill();
+    if (this.fd === -1 && !this.fitsInMemory(chunk.length)) this.spill();
     if (this.fd === -1) this.store(chunk);
     else this.writeAt(chunk, this.length);
     this.length += chunk.length;
@@ -53,7 +57,7 @@ export class Spool {
   close(): void {
     if (this.fd !== -1) closeSync(this.fd);
     this.fd = -1;
-    this.blocks = [];
+    this.dropBlocks();
     this.closed = true;
   }
 
@@ -65,7 +69,19 @@ export class Spool {
     }
   }
 
+  private fitsInMemory(added: number): boolean {
+    const { threshold } = this.options;
+    const length = this.length + added;
+    return length <= threshold && (length <= BLOCK || heldByAll + added <= Math.max(MAX_HELD, threshold));
+  }
+
+  private dropBlocks(): void {
+    if (this.blocks.length > 0) heldByAll -= this.length;
+    this.blocks = [];
+  }
+
   private store(chunk: Buffer): void {
+    heldByAll += chunk.length;
     for (let taken = 0; taken < chunk.length; ) {
       const offset = (this.length + taken) % BLOCK;
       const index = (this.length + taken - offset) / BLOCK;
@@ -84,7 +100,7 @@ export class Spool {
     this.fd = openSync(path, 'wx+', 0o600);
     unlinkSync(path);
     this.blocks.forEach((block, index) => this.writeAt(block.subarray(0, this.length - index * BLOCK), index * BLOCK));
-    this.blocks = [];
+    this.dropBlocks();
   }
 
   private writeAt(bytes: Buffer, position: number): void {

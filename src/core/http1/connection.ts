@@ -62,7 +62,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
 
   onData(buffer: Buffer, start: number, end: number): void {
     if (this.input.length > 0) {
-      this.input.append(buffer, start, end);
+      if (!this.closing) this.input.append(buffer, start, end);
       return this.runDeferred();
     }
     const at = this.consume(buffer, start, end);
@@ -75,11 +75,16 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     const { input } = this;
     if (input.length > 0) input.consumeTo(this.consume(input.buffer, input.start, input.end));
     this.updateReading();
-    if (this.peerEnded) this.onEnd();
+    if (this.peerEnded) this.afterLastInput();
   }
 
+  /** What came before the end may still be waiting for its turn. */
   onEnd(): void {
     this.peerEnded = true;
+    this.runDeferred();
+  }
+
+  private afterLastInput(): void {
     if (this.closing) return;
     if (this.incoming !== null && this.tunnel) this.endBody(null);
     else if (this.incoming !== null) this.failBody(new HttpError(400, 'the request body was cut off'));
@@ -89,7 +94,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
 
   onDrain(): void {
     if (this.closing) return;
-    if (this.exchange === null && this.headBeganAt === 0) this.awaitRequest();
+    if (this.exchange === null && (this.headBeganAt === 0 || this.timer.due === 0)) this.awaitRequest();
     this.writer.onDrain();
     if (this.exchange === null) this.runDeferred();
   }
@@ -376,7 +381,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     if (this.keepAlive) {
       this.awaitRequest();
       if (!this.consuming && (this.input.length > 0 || this.peerEnded)) defer(this);
-    } else if (unread || this.draining || this.input.length > 0 || exchange.incoming !== null) {
+    } else if (unread || this.draining || exchange.closesConnection || this.input.length > 0 || exchange.incoming !== null) {
       this.closeGently();
     } else {
       this.close();
@@ -442,6 +447,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
 
   private closeGently(): void {
     this.closing = true;
+    this.writer.dispose();
     linger(this.transport, this.context.settings.sendTimeout);
   }
 }

@@ -4,7 +4,7 @@ import { type Body, type FileBody, isBuffer, toStream } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
 import { OUTBOX_SIZE, outbox } from '../net/outbox.js';
-import { Timer, type TimerOwner } from '../net/timer.js';
+import { StallWatch } from '../net/stall.js';
 import type { Transport } from '../net/transport.js';
 import { chunkPrefix, lastChunk } from './chunked.js';
 
@@ -22,8 +22,8 @@ const PIECE = OUTBOX_SIZE / 2;
 /** What one response may send before other connections get a turn. */
 const TURN_BUDGET = 2 * 1024 * 1024;
 
-export class ResponseWriter implements BodySink, TimerOwner {
-  private readonly stall = new Timer(this);
+export class ResponseWriter implements BodySink {
+  private stall: StallWatch | null = null;
   private exchange: Exchange | null = null;
   private file: FileBody | null = null;
   private stream: BodyStream | null = null;
@@ -34,7 +34,7 @@ export class ResponseWriter implements BodySink, TimerOwner {
 
   /** Whether the client, and not the producer, is what we wait for. */
   get blocked(): boolean {
-    return this.stall.due !== 0;
+    return this.stall?.running === true;
   }
 
   /** The head is in the outbox. */
@@ -58,7 +58,7 @@ export class ResponseWriter implements BodySink, TimerOwner {
   }
 
   onDrain(): void {
-    this.stall.clear();
+    this.stall?.stop();
     this.budget = TURN_BUDGET;
     if (this.file !== null) this.pumpFile(this.exchange as Exchange, this.file);
     else this.stream?.resume();
@@ -66,11 +66,7 @@ export class ResponseWriter implements BodySink, TimerOwner {
 
   /** Starts the clock on a client that takes nothing. `onDrain` stops it. */
   watchForStall(): void {
-    if (!this.blocked) this.stall.set(this.sendTimeout);
-  }
-
-  onTimeout(): void {
-    this.transport.destroy(true);
+    (this.stall ??= new StallWatch(this.transport, this.sendTimeout)).start();
   }
 
   /** Lets go of the body, sent or not. */
@@ -82,7 +78,7 @@ export class ResponseWriter implements BodySink, TimerOwner {
   }
 
   dispose(): void {
-    this.stall.dispose();
+    this.stall?.dispose();
     this.release();
   }
 

@@ -33,7 +33,8 @@ export class Admission implements TimerOwner, Deferred {
     for (const stream of this.waiting) {
       if (this.running >= this.context.settings.http2.maxRequests || this.delay.due !== 0) return;
       this.waiting.delete(stream);
-      if (stream.exchange.phase === 'open') this.start(stream);
+      // Its upload may have been refused meanwhile.
+      if (stream.exchange.originalStatus === 0) this.start(stream);
     }
   }
 

@@ -9,7 +9,7 @@ import { Timer, type TimerOwner } from '../net/timer.js';
 import { type Transport, hasUnsent } from '../net/transport.js';
 import { now } from '../net/turn.js';
 import { Admission } from './admission.js';
-import { CANCEL, FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
+import { FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
 import { FloodGuard, RESET_COST } from './flood-guard.js';
 import { FrameReader, type FrameSink } from './frame-reader.js';
 import { FrameWriter } from './frame-writer.js';
@@ -22,6 +22,7 @@ import { Pusher } from './pusher.js';
 import { ReceiveWindow } from './receive-window.js';
 import { interpretRequest, interpretTrailers } from './request.js';
 import { Sender } from './sender.js';
+import { Stalls } from './stalls.js';
 import { StreamTable } from './stream-table.js';
 import { Stream } from './stream.js';
 import { Upload } from './upload.js';
@@ -36,6 +37,8 @@ const REMEMBERED_RESETS = 256;
 const GOAWAY_GRACE = 1000;
 const DRAIN_PING = Buffer.from('draining');
 const SMALL_INCREMENT = 64;
+/** A few bytes of HPACK can stand for a huge head, so the heads of open streams may only average this, in decoded bytes. */
+const HEAD_SHARE = 32 * 1024;
 
 export class Http2Connection implements Engine, FrameSink, TimerOwner {
   readonly writer: FrameWriter;
@@ -45,9 +48,11 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   closing = false;
   /** Uploads that hold the wide window. */
   wideStreams = 0;
+  /** When a piece of any request body last came, on the monotonic clock. */
+  uploadedAt = 0;
   private readonly reader = new FrameReader(this, frames.PREFACE);
   readonly decoder = new HpackDecoder();
-  private readonly guard = new FloodGuard();
+  readonly guard = new FloodGuard();
   readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
   readonly peer: PeerSettings;
   readonly streams = new StreamTable<Stream>();
@@ -62,8 +67,8 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
   /** 1 after a drain's warning GOAWAY, 2 once no new stream is taken. */
   private goAways = 0;
   private readPaused = false;
-  private framesSeenSent = 0;
-  private stalledFor = 0;
+  private stalls: Stalls | null = null;
+  private headBytes = 0;
 
   constructor(private readonly transport: Transport, readonly context: EngineContext) {
     this.writer = new FrameWriter(transport);
@@ -123,12 +128,12 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     return Array.from(this.streams.values(), (stream) => stream.exchange);
   }
 
-  /** The first GOAWAY warns; a round trip later, the second names the last stream (RFC 9113 section 6.8). */
   idleTime(): number {
     const busy = this.streams.size > 0 || this.closing || this.transport.buffered > 0;
     return busy ? -1 : Math.max(0, this.context.settings.http2.idleTimeout - this.timer.remaining());
   }
 
+  /** The first GOAWAY warns; a round trip later, the second names the last stream (RFC 9113 section 6.8). */
   drain(): void {
     if (this.goAways > 0 || this.closing) return;
     this.goAways = 1;
@@ -145,9 +150,14 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   onTimeout(timer: Timer): void {
     if (timer === this.drainTimer) return this.goAways === 2 ? this.transport.destroy(true) : this.refuseNewStreams();
-    if (this.streams.size > 0 || this.transport.buffered > 0) return this.checkForStalls();
+    if (this.transport.buffered > 0) this.watchForStalls();
+    if (this.streams.size > 0 || this.transport.buffered > 0) return this.timer.set(this.context.settings.http2.idleTimeout);
     this.writer.goAway(this.lastClientId, NO_ERROR, 'idle timeout');
     this.close();
+  }
+
+  watchForStalls(): void {
+    if (!this.closing) (this.stalls ??= new Stalls(this, this.transport)).watch();
   }
 
   // Frames.
@@ -162,12 +172,14 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     const { application, settings } = this.context;
     const request = interpretRequest(block);
     if (request === null || priority?.parent === id || (endStream && request.contentLength > 0)) return this.onStreamError(id, PROTOCOL_ERROR);
-    if (this.streams.size - (this.pusher?.count ?? 0) >= settings.http2.maxStreams) return this.onStreamError(id, REFUSED_STREAM);
+    const { maxStreams } = settings.http2;
+    if (this.streams.size - (this.pusher?.count ?? 0) >= maxStreams || this.headBytes >= maxStreams * HEAD_SHARE) return this.onStreamError(id, REFUSED_STREAM);
 
     const stream = this.open(id, request.method, request.authority, request.target, request.headers);
     const { exchange } = stream;
     this.priorities.onOpen(stream, priority);
     stream.remoteEnded = endStream;
+    this.headBytes += stream.headSize = block.size;
     if (block.oversized || request.headers.items.length > MAX_FIELDS * 3) return application.refuse(exchange, 431, 'the head is too large');
     if (request.method === 'CONNECT') return application.refuse(exchange, 501, 'CONNECT is not supported');
     if (request.contentLength > settings.maxRequestBody) return application.refuse(exchange, 413, 'request entity is too large');
@@ -209,14 +221,12 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
 
   onControlFrame(type: number, flags: number, id: number, buffer: Buffer, start: number, end: number): void {
     if (type === frames.WINDOW_UPDATE) return this.onWindowUpdate(id, read31(buffer, start));
-    this.guard.spend(type === frames.RST_STREAM ? RESET_COST : 1, type === frames.RST_STREAM ? 'stream resets' : 'control frames');
+    if (type === frames.RST_STREAM) return this.onReset(this.find(id));
+    this.guard.spend(1, 'control frames');
     if (type === frames.PRIORITY) {
       this.onPriority(id, readPriority(buffer, start));
     } else if (type === frames.PRIORITY_UPDATE) {
       this.priorities.onUpdate(this.lastClientId, buffer, start, end);
-    } else if (type === frames.RST_STREAM) {
-      const stream = this.find(id);
-      if (stream !== undefined) this.closeStream(stream, true);
     } else if (type === frames.SETTINGS && (flags & frames.ACK) === 0) {
       this.onSettings(buffer, start, end);
     } else if (type === frames.PING) {
@@ -225,6 +235,11 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     } else if (type === frames.GOAWAY) {
       this.peer.enablePush = false;
     }
+  }
+
+  private onReset(stream: Stream | undefined): void {
+    this.guard.spend(stream === undefined ? 1 : RESET_COST, 'stream resets');
+    if (stream !== undefined) this.closeStream(stream, true);
   }
 
   private onPriority(id: number, priority: Priority): void {
@@ -317,6 +332,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     if (stream.closed) return;
     stream.closed = true;
     this.streams.delete(stream);
+    this.headBytes -= stream.headSize;
     if (stream.pushed && this.pusher !== null) this.pusher.count--;
     this.priorities.onClose(stream);
     this.admission.onClose(stream);
@@ -328,22 +344,6 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     if (this.streams.size > 0 || this.closing) return;
     if (this.goAways === 2) this.close();
     else this.timer.set(this.context.settings.http2.idleTimeout);
-  }
-
-  /** Runs once per idle timeout while there is work. A client that has taken nothing for the send timeout is dropped. */
-  private checkForStalls(): void {
-    const { sendTimeout, http2 } = this.context.settings;
-    const period = Math.min(http2.idleTimeout, sendTimeout);
-    this.timer.set(period);
-    this.stalledFor = this.sender.blocked && this.sender.framesSent === this.framesSeenSent ? this.stalledFor + period : 0;
-    this.framesSeenSent = this.sender.framesSent;
-    if (this.stalledFor >= sendTimeout) return this.transport.destroy(true);
-    for (const stream of this.streams.values()) {
-      const position = stream.pending > 0 && stream.sendWindow <= 0 ? stream.exchange.bytesSent : -1;
-      stream.stalledFor = position !== -1 && position === stream.stalledAt ? stream.stalledFor + period : 0;
-      stream.stalledAt = position;
-      if (stream.stalledFor >= sendTimeout) this.resetStream(stream, CANCEL);
-    }
   }
 
   // Endings.
@@ -374,6 +374,7 @@ export class Http2Connection implements Engine, FrameSink, TimerOwner {
     this.closing = true;
     this.timer.dispose();
     this.drainTimer.dispose();
+    this.stalls?.dispose();
     for (const stream of this.streams.values()) this.closeStream(stream, true);
   }
 }

@@ -1,10 +1,13 @@
-// Frames that make us work and bring the peer nothing spend an allowance. Time and finished responses restore it.
+// Frames that make us work and bring the peer nothing spend an allowance. Time and responses restore it.
 import { monotonic } from '../net/turn.js';
 import { ENHANCE_YOUR_CALM, Http2Error } from './errors.js';
 
 const ALLOWANCE = 2000;
-const PER_SECOND = 200;
+/** In milliseconds. */
+const RESTORES_ONE = 5;
 const PER_RESPONSE = 4;
+/** Some clients answer every DATA frame with two window updates, and a PING to measure the link. */
+const PER_DATA_FRAME = 3;
 
 /** A stream that is opened and reset has cost a handler's work, so it counts as several frames. */
 export const RESET_COST = 4;
@@ -19,13 +22,17 @@ export class FloodGuard {
   }
 
   spend(cost: number, what: string): void {
-    const time = monotonic();
-    this.allowance = Math.min(ALLOWANCE, this.allowance + Math.floor(((time - this.restoredAt) * PER_SECOND) / 1000)) - cost;
-    if (time - this.restoredAt >= 1000 / PER_SECOND) this.restoredAt = time;
+    const restored = Math.floor((monotonic() - this.restoredAt) / RESTORES_ONE);
+    this.restoredAt += restored * RESTORES_ONE;
+    this.allowance = Math.min(ALLOWANCE, this.allowance + restored) - cost;
     if (this.allowance < 0) throw new Http2Error(ENHANCE_YOUR_CALM, `too many ${what}`);
   }
 
   noteResponse(): void {
     if (this.allowance < ALLOWANCE) this.allowance += PER_RESPONSE;
+  }
+
+  noteData(): void {
+    if (this.allowance < ALLOWANCE) this.allowance += PER_DATA_FRAME;
   }
 }

@@ -11,6 +11,8 @@ const PROMISED = ['accept', 'accept-charset', 'accept-encoding', 'accept-languag
 const ABOUT_THE_PARENT = /^(if-|content-|sec-fetch-)|^(range|priority|te|trailer)$/;
 /** How many URLs one connection may be pushed. */
 const MAX_PUSHED = 1024;
+/** Each is remembered, and a relative link makes it as long as the client likes. */
+const MAX_URL = 2048;
 
 export class Pusher {
   lastId = 0;
@@ -24,7 +26,7 @@ export class Pusher {
     const { connection, seen } = this;
     const { peer, context } = connection;
     if (this.count >= Math.min(peer.maxStreams, context.settings.http2.maxStreams) || this.lastId + 2 > MAX_31_BITS) return;
-    if (seen.size >= MAX_PUSHED || seen.has(authority + target)) return;
+    if (seen.size >= MAX_PUSHED || authority.length + target.length > MAX_URL || seen.has(authority + target)) return;
     seen.add(authority + target);
     const headers = parent.exchange.headers.clone();
     headers.retain((name) => !ABOUT_THE_PARENT.test(name));

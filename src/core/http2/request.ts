@@ -1,7 +1,7 @@
 // What a field block means as a request (RFC 9113 section 8). Whatever passes can be written as HTTP/1 unchanged.
 import { isConnectionField, isTrailerAllowed } from '../http/field-names.js';
 import { Fields, isToken } from '../http/fields.js';
-import { parseContentLength } from '../http/limits.js';
+import { MAX_FIELDS, parseContentLength } from '../http/limits.js';
 import type { FieldBlock } from './hpack/decoder.js';
 
 export interface Request {
@@ -43,7 +43,7 @@ export function interpretTrailers({ items, length, malformed, oversized }: Field
     if (items[i].startsWith(':') || isConnectionField(items[i])) return null;
     if (isTrailerAllowed(items[i])) trailers.addChecked(items[i], items[i + 1]);
   }
-  return malformed || oversized ? null : trailers;
+  return malformed || oversized || length > MAX_FIELDS * 2 ? null : trailers;
 }
 
 function addFields(request: Request, { items, length }: FieldBlock, from: number): boolean {

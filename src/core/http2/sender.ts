@@ -79,6 +79,7 @@ export class Sender implements Deferred {
     } finally {
       this.due = false;
       this.credit = Math.min(this.credit, UNPACED);
+      if (!scheduler.idle) this.connection.watchForStalls();
     }
   }
 
@@ -109,7 +110,7 @@ export class Sender implements Deferred {
   private advance(stream: Stream): void {
     if (stream.pending > 0 && stream.sendWindow > 0) return this.scheduler.activate(stream);
     this.scheduler.deactivate(stream);
-    if (stream.pending > 0) return;
+    if (stream.pending > 0) return this.connection.watchForStalls();
     if (stream.failure !== null) {
       this.connection.context.application.fail(stream.exchange, stream.failure);
     } else if (stream.complete) {
@@ -166,6 +167,8 @@ export class Sender implements Deferred {
     this.window -= size;
     stream.sendWindow -= size;
     this.framesSent++;
+    // A scrap that a tiny window let through earns the client nothing.
+    if (!last && (size >= SMALLEST_FRAME || stream.pending === 0)) this.connection.guard.noteData();
     if (last) this.connection.onResponseWritten(stream);
     else this.advance(stream);
     return size;

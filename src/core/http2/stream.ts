@@ -44,9 +44,11 @@ export class Stream implements Responder, BodySink, StreamInfo, Schedulable<Stre
   complete = false;
   trailers: Fields | null = null;
   failure: Error | null = null;
-  /** `bytesSent` when the stream was last seen with a closed window, and for how long it has been so. */
+  /** `bytesSent` when the stream was last seen with a closed window, and for how many checks it has been so. */
   stalledAt = -1;
-  stalledFor = 0;
+  quietChecks = 0;
+  /** The decoded size of the request's head. */
+  headSize = 0;
   private chunk: Buffer | null = null;
   private chunkOffset = 0;
   private laterChunks: Buffer[] | null = null;

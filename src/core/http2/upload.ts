@@ -4,7 +4,7 @@ import type { Fields } from '../http/fields.js';
 import { copyBytes } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
-import { now } from '../net/turn.js';
+import { monotonic, now } from '../net/turn.js';
 import type { Http2Connection } from './connection.js';
 import { FLOW_CONTROL_ERROR, PROTOCOL_ERROR } from './errors.js';
 import { DEFAULT_WINDOW } from './frames.js';
@@ -31,7 +31,10 @@ export class Upload implements BodySource, TimerOwner {
     if (!this.window.take(size)) return connection.onStreamError(stream.id, FLOW_CONTROL_ERROR);
     if (this.declared !== -1 && this.received > this.declared) return connection.onStreamError(stream.id, PROTOCOL_ERROR);
     if (this.received > connection.context.settings.maxRequestBody) return this.fail(new HttpError(413, 'request entity is too large'));
-    if (end > start) this.awaitData();
+    if (end > start) {
+      connection.uploadedAt = monotonic();
+      this.awaitData();
+    }
     if (this.body.write(copyBytes(buffer, start, end))) this.returnCredit();
     else this.timer.clear();
   }
@@ -54,8 +57,12 @@ export class Upload implements BodySource, TimerOwner {
     this.resume();
   }
 
+  /** On a thin link, one upload may wait long for its turn among the others. */
   onTimeout(): void {
-    this.fail(new HttpError(408, 'request timeout'));
+    const { uploadedAt, context } = this.connection;
+    const left = uploadedAt + context.settings.http2.idleTimeout - monotonic();
+    if (uploadedAt > 0 && left > 0) this.timer.set(left);
+    else this.fail(new HttpError(408, 'request timeout'));
   }
 
   dispose(): void {

@@ -1,12 +1,13 @@
 // Closing a socket with unread input resets it, and a reset can destroy the last response before the peer
 // reads it. So we close our direction first and drop input for a while (RFC 9112 section 9.6).
 import { outbox } from './outbox.js';
+import { measureDelivery } from './stall.js';
 import { Timer, type TimerOwner } from './timer.js';
 import type { Transport, TransportSink } from './transport.js';
 
 const LINGER = 2000;
 
-/** Closes gently. The present sink hears `onClose` and nothing else. `sendTimeout` bounds the wait for buffered bytes. */
+/** Closes gently. The present sink hears `onClose` and nothing else. A peer with bytes left to take may pause for `sendTimeout`. */
 export function linger(transport: Transport, sendTimeout: number): void {
   outbox.flush();
   transport.sink = new Lingering(transport, transport.sink, sendTimeout);
@@ -17,6 +18,7 @@ export function linger(transport: Transport, sendTimeout: number): void {
 class Lingering implements TransportSink, TimerOwner {
   private readonly timer = new Timer(this);
   private waited = 0;
+  private taken = 0;
   private flushing: boolean;
 
   constructor(private readonly transport: Transport, private readonly sink: TransportSink, private readonly sendTimeout: number) {
@@ -34,9 +36,12 @@ class Lingering implements TransportSink, TimerOwner {
   }
 
   onTimeout(): void {
-    this.waited += LINGER;
-    if (!this.flushing || this.waited > this.sendTimeout) return this.transport.destroy();
-    this.flushing = this.transport.buffered > 0;
+    const { taken, unsent } = measureDelivery(this.transport);
+    this.waited = taken === this.taken ? this.waited + LINGER : 0;
+    this.taken = taken;
+    // The kernel counts our FIN as a byte.
+    if ((!this.flushing && unsent <= 1) || this.waited > this.sendTimeout) return this.transport.destroy();
+    this.flushing = this.transport.buffered > 0 || unsent > 1;
     this.timer.set(LINGER);
   }
 }

@@ -19,6 +19,8 @@ export class Pipeline implements Application {
 
   refuse(exchange: Exchange, status: number, message: string): void {
     if (exchange.router === this.router) return refuse(exchange, status, message);
+    // No handler will read the body, and the answer must not wait for its end.
+    exchange.incoming?.cancel();
     exchange.router = this.router;
     this.router.route(exchange);
     respondError(exchange, status, message);

@@ -3,6 +3,7 @@ import type { Application, Engine, EngineContext, EngineSettings, Http2Upgrade }
 import type { Exchange, Scheme } from '../http/exchange.js';
 import { Http1Connection } from '../http1/connection.js';
 import { Http2Connection } from '../http2/connection.js';
+import { InputBuffer } from '../net/input-buffer.js';
 import { type ProxiedEnds, readProxyHeader } from '../net/proxy-protocol.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
 import type { Endpoint, TlsInfo, Transport, TransportSink } from '../net/transport.js';
@@ -29,7 +30,7 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
   private engine: Engine | null = null;
   private handshakeTimer: Timer | null = null;
   /** Input so far, while a PROXY header may still be coming. */
-  private preamble: Buffer | null = null;
+  private preamble: InputBuffer | null = null;
   private proxied: ProxiedEnds | null = null;
   draining = false;
 
@@ -45,7 +46,7 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
     if (terminator === null && !proxyProtocol) return this.speak('');
     this.handshakeTimer = new Timer(this);
     this.handshakeTimer.set(this.settings.handshakeTimeout);
-    if (proxyProtocol) this.preamble = Buffer.alloc(0);
+    if (proxyProtocol) this.preamble = new InputBuffer();
     else terminator?.accept(this.transport, null, this);
   }
 
@@ -106,10 +107,11 @@ export class Connection implements EngineContext, TransportSink, TimerOwner, Tls
 
   onData(buffer: Buffer, start: number, end: number): void {
     if (this.preamble === null) return;
-    const input = Buffer.concat([this.preamble, buffer.subarray(start, end)]);
+    this.preamble.append(buffer, start, end);
+    const input = this.preamble.buffer.subarray(0, this.preamble.end);
     const header = readProxyHeader(input);
-    this.preamble = header === 'incomplete' ? input : null;
     if (header === 'incomplete') return;
+    this.preamble = null;
     if (header === 'invalid') return this.transport.destroy();
     this.proxied = header.ends;
     const { transport, entrance: { terminator } } = this;

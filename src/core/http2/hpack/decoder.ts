@@ -19,6 +19,8 @@ export interface FieldBlock {
   /** Name, value, name, value... up to `length`. */
   readonly items: string[];
   length: number;
+  /** As SETTINGS_MAX_HEADER_LIST_SIZE counts it, up to that limit. */
+  size: number;
   /** A name or value holds something that HTTP forbids. */
   malformed: boolean;
   /** It passed the size limit, and `items` holds only its beginning. */
@@ -28,7 +30,7 @@ export interface FieldBlock {
 const [BAD_NAME, BAD_VALUE] = [1, 2];
 const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => ({ name, value, faults: 0 }));
 const scratch = Buffer.allocUnsafeSlow(Math.ceil(MAX_HEAD_SIZE * 1.6));
-const block: FieldBlock = { items: [], length: 0, malformed: false, oversized: false };
+const block: FieldBlock = { items: [], length: 0, size: 0, malformed: false, oversized: false };
 
 export class HpackDecoder {
   /** Oldest first. */
@@ -65,6 +67,7 @@ export class HpackDecoder {
         block.items[block.length++] = entry.value;
       }
     }
+    block.size = Math.min(total, MAX_HEAD_SIZE);
     return block;
   }
 
