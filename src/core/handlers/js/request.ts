@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import type { Exchange, Protocol, Scheme } from '../../http/exchange.js';
 import { fromOctets } from '../../http/octets.js';
 import { HttpError } from '../../http/status.js';
+import { InputBuffer } from '../../net/input-buffer.js';
 import { openBody } from '../../pipeline/request-body.js';
 import type { HandlerRequest } from './handler.js';
 
@@ -84,13 +85,13 @@ export class RequestView implements HandlerRequest {
   }
 
   async bytes(limit: number = DEFAULT_LIMIT): Promise<Buffer> {
-    const chunks: Uint8Array[] = [];
-    let length = 0;
-    for await (const chunk of this.body()) {
-      if ((length += chunk.length) > limit) throw new HttpError(413, 'request entity is too large');
-      chunks.push(chunk);
+    // A list of chunks would cost a hundred bytes for each, and a client can send them a byte long.
+    const kept = new InputBuffer();
+    for await (const chunk of this.body() as AsyncIterable<Buffer>) {
+      if (kept.length + chunk.length > limit) throw new HttpError(413, 'request entity is too large');
+      kept.append(chunk, 0, chunk.length);
     }
-    return Buffer.concat(chunks);
+    return Buffer.from(kept.buffer.subarray(0, kept.length));
   }
 
   async text(limit?: number): Promise<string> {

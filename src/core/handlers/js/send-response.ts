@@ -1,3 +1,4 @@
+import { messageOf } from '../../errors.js';
 import { BodyStream } from '../../http/body-stream.js';
 import type { Body } from '../../http/body.js';
 import type { Exchange } from '../../http/exchange.js';
@@ -41,7 +42,7 @@ function streamOf(chunks: AsyncIterable<string | Uint8Array>): BodyStream {
   const iterator = iterate(chunks);
   let pulling = false;
   const stream: BodyStream = new BodyStream({
-    resume: () => void (pulling || pull().catch((error: unknown) => stream.abort(error instanceof Error ? error : new Error(String(error))))),
+    resume: () => void (pulling || pull().catch((error: unknown) => stream.abort(error instanceof Error ? error : new Error(messageOf(error))))),
     cancel: () => void iterator.return?.()?.catch(() => {}),
   });
   async function pull(): Promise<void> {
