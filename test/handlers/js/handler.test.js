@@ -90,3 +90,15 @@ test('a module with no handler stops the start, by name', async (t) => {
   const file = join(tempDir({ 'x.mjs': 'export const a = 1;' }), 'x.mjs');
   await t.throwsAsync(startSite(t, { paths: { '/': { 'js.handler-file': file } } }), { message: /x\.mjs: its default export must be a function/ });
 });
+
+test('no spelling shows a Fetch-style application another path than the one that was matched', async (t) => {
+  const application = handledBy(fromFetch((request) => new Response(request.url.replace(/^http:\/\/[^/]+/, ''))));
+  const site = await startSite(t, { paths: { '/': application, '/é': application, '/admin': handledBy(() => ({ status: 403, body: 'refused' })) } });
+  const cases = {
+    '/admin/x': 'refused', '/admin//../x': '/x', '/admin/x%2f..%2f..': '/', '/admin#x': '/admin%23x', '/admin\\x': '/admin%5Cx',
+    '/x\\..\\admin': '', '/a%2Fb/%41?q=%2F': '/a%2Fb/%41?q=%2F', '/%c3%a9%2fx': '/%C3%A9/x', '/%C3%A9': '/%C3%A9', '/%C3%A9/': '/%C3%A9/',
+  };
+  const seen = {};
+  for (const path in cases) seen[path] = (await site.get(path)).text;
+  t.deepEqual(seen, cases);
+});

@@ -13,6 +13,8 @@ export interface Mount {
   query: string;
 }
 
+type Routed = Pick<Exchange, 'target' | 'path' | 'query'> & { route: { prefix: string } };
+
 const UNUSUAL = /[\\#]|\.\./;
 /** Plain names to us, but the parent directory to servlet containers (`..;x`) and on Windows (`..\`). */
 const DISGUISED_PARENT = /[/\\]\.\.([;\\/]|$)/;
@@ -25,7 +27,7 @@ export function mountOf(target: string): Mount {
 }
 
 /** The request's path after the route's prefix, as received: '' or beginning with a slash. Null if it cannot be passed on safely. */
-export function restOfPath({ target, path, query, route: { prefix } }: Exchange): string | null {
+export function restOfPath({ target, path, query, route: { prefix } }: Routed): string | null {
   const length = prefix.charCodeAt(prefix.length - 1) === 0x2f ? prefix.length - 1 : prefix.length;
   const raw = query === '' ? target : target.slice(0, -query.length);
   if (raw === path && !UNUSUAL.test(path)) return length === 0 ? path : path.slice(length);
