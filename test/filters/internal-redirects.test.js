@@ -2,9 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import test from 'ava';
+import { startBackend, startRawBackend } from '../support/backends.js';
 import { rawExchange } from '../support/clients.js';
-import { tempDir } from '../support/files.js';
-import { handledBy } from '../support/handler.js';
+import { patternBytes, tempDir } from '../support/files.js';
+import { gate, handledBy } from '../support/handler.js';
 import { scripted, startScriptedBackend } from '../support/scripted-backend.js';
 import { startSite, testEachProtocol } from '../support/site.js';
 import { until } from '../support/wait.js';
@@ -82,4 +83,27 @@ test('a listener whose hosts are all strict answers 404 to any other name, but n
   t.is((await site.get('/a.txt', { headers: { host: 'other.test' } })).status, 404);
   t.regex(await rawExchange(site.port, 'GET /a.txt HTTP/1.0\r\n\r\n'), /^HTTP\/1\.1 404/);
   t.is((await site.get('/in/a.txt', { headers: { host: 'strict.test' } })).text, 'hello');
+});
+
+testEachProtocol('307 carries a body that is still arriving', async (t, protocol) => {
+  const [asked, passed] = [gate(), gate()];
+  const first = await startRawBackend(t, (socket, head) => {
+    // The second answer is never finished, so it comes as a stream.
+    socket.write(`HTTP/1.1 307 Go\r\nX-Reproxy-URL: /store\r\nContent-Length: ${head.includes('/open') ? 1 : 0}\r\n\r\n`);
+  });
+  const store = await startBackend(t, (incoming, response) => {
+    (incoming.headers['x-round'] === '/done' ? asked : passed).open();
+    incoming.toArray().then((chunks) => response.end(Buffer.concat(chunks)));
+  });
+  const site = await startSite(t, { reproxy: true, paths: { '/': { 'proxy.reverse.url': first.url }, '/store': { 'proxy.reverse.url': store.url } } });
+  const bytes = patternBytes(1_500_000);
+  for (const [path, reached] of [['/done', asked], ['/open', passed]]) {
+    const body = Readable.from((async function* () {
+      yield bytes.subarray(0, 1000);
+      await reached;
+      yield bytes.subarray(1000);
+    })());
+    const response = await site.client(protocol)(path, { method: 'PUT', headers: { 'x-round': path }, body });
+    t.deepEqual([response.status, response.body.equals(bytes)], [200, true]);
+  }
 });

@@ -36,6 +36,11 @@ export class RequestBody implements BodySink, BodySource {
     return this.live !== null && this.ended && this.error === null && this.lost === '' ? (this.kept as Spool) : null;
   }
 
+  /** More of a stream is to come, and all of it so far is kept. */
+  get arriving(): boolean {
+    return !this.ended && this.lost === '' && !this.spent;
+  }
+
   /** Someone else has read the stream. */
   get spent(): boolean {
     return this.live?.claimed === true && !this.reading;
@@ -48,6 +53,16 @@ export class RequestBody implements BodySink, BodySource {
     if (this.live?.ended === true && !this.live.claimed && this.live.queued <= PIECE) this.read(this.live);
     if (this.length === -1 && this.ended && this.error === null && this.trailers === null) this.length = this.received;
     return (this.reader = new BodyStream(this));
+  }
+
+  /** The body from its start, for whoever takes the request over. The present reader keeps it until this one is read. */
+  handOver(): BodyStream {
+    let reader: BodyStream | null = null;
+    const output: BodyStream = new BodyStream({
+      resume: (): void => (reader === null ? (reader = this.open()).read(output) : reader.resume()),
+      cancel: (): void => this.release(),
+    });
+    return output;
   }
 
   /** It will not be opened again. */

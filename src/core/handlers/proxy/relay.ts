@@ -5,6 +5,7 @@ import type { Pool } from '../../client/pool.js';
 import { RequestBody } from '../../client/request-body.js';
 import type { Response } from '../../client/response.js';
 import type { Tunnel } from '../../client/tunnel.js';
+import { discardBody } from '../../http/body.js';
 import type { BodyStream } from '../../http/body-stream.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Fields } from '../../http/fields.js';
@@ -42,13 +43,13 @@ export class Relay implements CallListener {
   }
 
   onResponse(response: Response, body: Buffer | BodyStream | null): void {
-    const { exchange } = this;
-    if (exchange.phase === 'open') {
-      this.adoptHead(response);
-      exchange.contentLength = response.contentLength;
-      if (this.options.forwardClose && !response.keepAlive) exchange.closesConnection = true;
-      if (this.call.body !== null) this.settleUpload(this.call.body);
-    }
+    const { exchange, call: { body: upload } } = this;
+    if (exchange.phase !== 'open') return discardBody(body);
+    this.adoptHead(response);
+    exchange.contentLength = response.contentLength;
+    if (this.options.forwardClose && !response.keepAlive) exchange.closesConnection = true;
+    if (upload !== null && upload.arriving && passesBodyOn(response)) return this.respondAndHandOver(upload, body);
+    if (upload !== null) this.settleUpload(upload);
     respond(exchange, body);
   }
 
@@ -82,6 +83,14 @@ export class Relay implements CallListener {
     exchange.responseHeaders = fields;
   }
 
+  /** An exchange that is still open afterwards has been passed on, and its new handler may want the body. */
+  private respondAndHandOver(upload: RequestBody, body: Buffer | BodyStream | null): void {
+    const { exchange } = this;
+    const handed = (exchange.body = upload.handOver());
+    respond(exchange, body);
+    if (exchange.phase !== 'open' && !handed.claimed) this.settleUpload(upload);
+  }
+
   /** A whole body stays at hand for an internal redirect. Any other is needed only while the backend still reads it. */
   private settleUpload(upload: RequestBody): void {
     const { exchange, call } = this;
@@ -96,4 +105,8 @@ export class Relay implements CallListener {
       call.onFinish = (): void => upload.release();
     }
   }
+}
+
+function passesBodyOn({ status, fields }: Response): boolean {
+  return (status === 307 || status === 308) && fields.has('x-reproxy-url');
 }
