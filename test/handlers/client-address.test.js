@@ -117,3 +117,16 @@ test('workers add up their counts', async (t) => {
     return Math.round(headers['retry-after'] / 86_400) === granted + 1;
   }, "the first worker's count");
 });
+
+test('what comes with a 429 does not tell whether the password was right', async (t) => {
+  const site = await startSite(t, {
+    'basic-auth': { file: join(tempDir({ users: 'ann:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n' }), 'users') },
+    'rate-limit': { rate: '1/d' },
+    'error-doc': { status: 429, url: '/slow-down.txt' },
+    'paths': { '/': files },
+  });
+  const guess = (password) => site.get('/', { headers: { authorization: `Basic ${btoa(`ann:${password}`)}` } }).then(({ status, text }) => [status, text]);
+  t.deepEqual(await guess('password'), [200, 'home']);
+  t.deepEqual(await guess('wrong'), [429, 'Authorization Required']);
+  t.deepEqual(await guess('password'), [429, 'Authorization Required']);
+});

@@ -1,3 +1,4 @@
+import type { Exchange } from '../../http/exchange.js';
 import { Fields } from '../../http/fields.js';
 import { parseAddress } from '../../net/cidr.js';
 import { monotonic } from '../../net/turn.js';
@@ -27,11 +28,19 @@ export default function limitRate({ service, id, interval, burst }: LimitOptions
       share?.(key);
       return false;
     }
+    withholdPassword(exchange);
     const headers = new Fields();
     headers.addChecked('retry-after', String(Math.ceil(wait / 1000)));
     respondError(exchange, 429, undefined, headers);
     return true;
   };
+}
+
+/** The error document and the pushes of a 429 are not counted, so they would be a way to go on guessing. */
+function withholdPassword(exchange: Exchange): void {
+  if (!exchange.headers.has('authorization') || exchange.env?.has('REMOTE_USER') === true) return;
+  exchange.headers = exchange.headers.clone();
+  exchange.headers.delete('authorization');
 }
 
 /** One subscriber has a whole IPv6 /64. */
