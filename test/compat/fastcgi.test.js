@@ -66,7 +66,8 @@ compareWithH2o('what is not a script, and what scripts answer', async () => ({
     '/dead': { 'fastcgi.connect': await freePort() },
   },
 }), [
-  '/up.jpg/x.php', '/none.php', '/none.php/x', '/dir.php', '/dir.php/in.txt', '/removed/a.php', '/typed/a.php', '/reset/a.php', { path: '/list/', method: 'POST' },
+  '/up.jpg/x.php', '/none.php', '/none.php/x', '/dir.php', '/dir.php/in.txt', '/removed/a.php', '/typed/a.php', { path: '/list/', method: 'POST' },
+  { path: '/reset/a.php', differs: { in: ['status', 'body', 'content-type', 'etag', 'last-modified', 'accept-ranges'], because: 'Scripts that an inner `file.mime.settypes`' } },
   { path: '/list/', differs: { in: ['body'], because: 'A listing is sorted, and has sizes and dates' } },
   { ...say('\n', { in: ['x-path'], because: 'A script inherits from the host and path' }), path: '/headed/a.php' },
   say('Status: 201 Made\nLocation: /x\nSet-Cookie: a=1\nSet-Cookie: b=2\n\nbody'), say('Content-Length: 2\r\n\r\nabcd'), say('\nbody'),

@@ -94,7 +94,11 @@ export function hostScopes(global: Scope, planner: Planner): Scope[] {
 
 /** The paths of every host. */
 export function everyPath(global: Scope): Scope[] {
-  return global.own(hosts).flatMap((entry) => entry.value.scopes).flatMap((host) => host.own(paths)).flatMap((entry) => entry.value.scopes);
+  return global.own(hosts).flatMap((entry) => entry.value.scopes).flatMap(pathsOf);
+}
+
+export function pathsOf(host: Scope): Scope[] {
+  return host.own(paths).flatMap((entry) => entry.value.scopes);
 }
 
 export function hostAuthority(host: Scope): Authority {
@@ -126,7 +130,7 @@ export function planPipeline(global: Scope): PipelineSettings {
 
 /** An empty path matches every request, but after "/". */
 function pathScopes(host: Scope, planner: Planner): Scope[] {
-  const all = host.own(paths).flatMap(({ value }) => value.scopes).sort((a, b) => Number(a.key === '') - Number(b.key === ''));
+  const all = pathsOf(host).sort((a, b) => Number(a.key === '') - Number(b.key === ''));
   const seen = new Map<string, Scope>();
   for (const path of all) {
     const key = path.key || '/';

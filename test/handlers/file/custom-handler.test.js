@@ -66,7 +66,8 @@ test(gives, '/app.php%00.txt', 400);
 test(gives, '/lib.php', 301);
 
 test('other files are sent, and so are scripts where file.mime.* of an inner level says so', async (t) => {
-  for (const path of ['/upload.jpg', '/lib.php/a.txt', '/removed/app.php', '/typed/app.php', '/own/b.phtml', '/all/a.css']) t.is((await site.get(path)).text, SOURCE);
+  for (const path of ['/upload.jpg', '/lib.php/a.txt', '/removed/app.php', '/typed/app.php', '/all/a.css']) t.is((await site.get(path)).text, SOURCE);
+  t.is((await site.get('/own/b.phtml')).status, 403);
 });
 
 test("a script gets its path's headers and log as well as its own, and its path's password", async (t) => {
@@ -123,6 +124,39 @@ test('check-config explains a custom handler, and warns of one that can do nothi
   } } } });
   const { all } = await runH2o(['check-config', config, '--explain', 'http://a:8080/'], { all: true });
   for (const words of [/fastcgi.connect .* to 127.0.0.1 port/, /".tar.gz" matches no file/, /the custom handler runs nothing/]) t.regex(all, words);
+});
+
+test('a script that settypes overlooks is neither run nor sent', async (t) => {
+  const under = (types) => ({ 'file.dir': root, 'file.mime.settypes': types });
+  const { get } = await startSite(t, {
+    'file.custom-handler': handler('.php'),
+    'paths': { '/': { ...under({ 'text/css': '.css' }), 'file.try': '$path.php' }, '/shown': under({ 'text/plain': '.php' }) },
+  });
+  for (const path of ['/app.php', '/app.php/x', '/app', '/odd.php.']) t.is((await get(path)).status, 403);
+  for (const path of ['/a.css', '/shown/app.php']) t.is((await get(path)).text, SOURCE);
+});
+
+test('check-config warns where media types take scripts from their handler, unless they are called text', async (t) => {
+  const paths = Object.fromEntries([
+    { 'file.mime.settypes': { 'text/css': '.css' } }, { 'file.mime.removetypes': '.php' }, { 'file.mime.addtypes': { 'application/x-httpd-php': '.php' } },
+    { 'file.mime.addtypes': { 'text/plain': '.php' } }, { 'file.mime.settypes': { 'text/css': '.css' }, 'file.custom-handler': handler('.php') },
+  ].map((directives, index) => [`/${index}`, { 'file.dir': root, ...directives }]));
+  const config = writeConfig({ 'listen': 8080, 'file.custom-handler': handler('.php'), 'hosts': { default: { paths } } });
+  const { diagnostics } = JSON.parse((await runH2o(['check-config', config, '--format', 'json'])).stdout);
+  t.deepEqual(diagnostics.map(({ message }) => /^file.mime.(\w+) takes .php files .*, so ([^.]+)/.exec(message)?.slice(1)), [
+    ['settypes', 'they get 403'], ['removetypes', 'their source is sent'], ['addtypes', 'their source is sent'],
+  ]);
+});
+
+test("a password on an index file's own path holds for its directory", async (t) => {
+  const file = join(tempDir({ users: 'ann:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n' }), 'users');
+  const { get } = await startSite(t, {
+    'file.custom-handler': handler('.php'),
+    'file.index': ['index.html', 'index.php'],
+    'paths': { '/': { 'file.dir': root }, '/blog/index.php': { 'basic-auth': { file }, 'file.file': join(root, 'blog/index.php') } },
+  });
+  t.is((await get('/blog/')).status, 401);
+  t.like(JSON.parse((await get('/blog/?a', { auth: 'ann:password' })).text), { REMOTE_USER: 'ann', REQUEST_URI: '/blog/?a', SCRIPT_NAME: '/blog/index.php' });
 });
 
 const refused = test.macro(async (t, directives, message) => {

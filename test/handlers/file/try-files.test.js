@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { createServer } from '../../../dist/core/index.js';
 import { request } from '../../support/clients.js';
@@ -96,4 +97,17 @@ test('h2o serve --spa answers every unknown path with index.html', async (t) => 
   for (const [path, name] of [['/users/7?tab=1', 'index.html'], ['/a.txt', 'a.txt'], ['/.env.html', 'index.html']]) t.is((await request(url, path)).text, `www/${name}`);
   const { exitCode, stderr } = await runH2o(['serve', outside, '--spa']);
   t.deepEqual([exitCode, stderr], [1, `h2o: --spa needs ${outside}/index.html, which does not exist`]);
+});
+
+test('a name that exists only compressed is found wherever file.dir would send it', async (t) => {
+  const packed = tempDir({ 'a.html.gz': gzipSync('packed'), 'b.php.gz': gzipSync('source'), 'last.txt': 'last' });
+  const path = (mode) => ({ 'file.dir': packed, 'file.send-compressed': mode, 'file.try': ['$path.html', '$path.php', '/last.txt'] });
+  const { get } = await startSite(t, {
+    'file.custom-handler': { 'extension': '.php', 'fastcgi.connect': application.connect },
+    'paths': { '/gunzip': path('gunzip'), '/on': path(true), '/off': path(false) },
+  });
+  const gzip = { headers: { 'accept-encoding': 'gzip' } };
+  t.like(await get('/gunzip/a'), { text: 'packed', headers: { 'content-type': 'text/html' } });
+  t.like(await get('/on/a', gzip), { body: gzipSync('packed'), headers: { 'content-encoding': 'gzip' } });
+  for (const [url, options] of [['/on/a'], ['/off/a', gzip], ['/gunzip/b', gzip]]) t.is((await get(url, options)).text, 'last');
 });

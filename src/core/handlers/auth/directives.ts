@@ -3,7 +3,7 @@ import { type Feature, step } from '../../config/feature.js';
 import { type Located, byKind, choice, fieldValue, filePath, located, record } from '../../config/shapes.js';
 import type basicAuth from './basic-auth.js';
 
-const auth = directive({
+export const auth = directive({
   name: 'basic-auth',
   levels: EVERY_LEVEL.filter((level) => level !== 'extension'),
   shape: byKind<'OFF' | { file: Located<string>; realm?: string }>({

@@ -2,17 +2,21 @@
 import { EVERY_LEVEL, directive } from '../../config/directive.js';
 import type { Planner } from '../../config/feature.js';
 import type { Marks } from '../../config/plan.js';
-import { Scope } from '../../config/scope.js';
+import { type Entry, Scope } from '../../config/scope.js';
 import { type Shape, mismatch, oneOrMany, refine, text } from '../../config/shapes.js';
-import { toOctets } from '../../http/octets.js';
-import { extension, ownMimeEdits } from './mime-directives.js';
-import type { ScriptOptions } from './scripts.js';
+import type { MimeEdit } from '../../http/mime.js';
+import { fromOctets, toOctets } from '../../http/octets.js';
+import { extension, ownMimeEntries } from './mime-directives.js';
+import { NO_SCRIPT, REFUSED, type ScriptOptions } from './script-options.js';
 
 interface CustomHandler {
   /** Lower-case, without the dot; or EVERY_FILE. */
   extensions: string[];
   scope: Scope;
 }
+
+/** What becomes of the files of each extension. */
+type Choices = Map<string, CustomHandler | 'sent' | 'refused'>;
 
 const EVERY_FILE = '/';
 const HANDLERS = ['fastcgi.connect', 'fastcgi.spawn'];
@@ -54,10 +58,11 @@ export const customHandler = directive({
 
 /** Null if no file of this path is a script. */
 export function planScripts(path: Scope, planner: Planner): ScriptOptions | null {
-  const chosen = chooseHandlers(path);
-  const handlers = [...new Set(chosen.values())].filter((handler) => handler !== null);
-  if (handlers.length === 0) return null;
-  const indexOf = (handler: CustomHandler | null | undefined): number => (handler ? handlers.indexOf(handler) : -1);
+  const chosen = chooseHandlers(path, planner);
+  if ([...chosen.values()].every((choice) => choice === 'sent')) return null;
+  const handlers = [...new Set(chosen.values())].filter((choice) => typeof choice !== 'string');
+  const indexOf = (choice: CustomHandler | 'sent' | 'refused' = 'sent'): number =>
+    (choice === 'sent' ? NO_SCRIPT : choice === 'refused' ? REFUSED : handlers.indexOf(choice));
   return {
     routes: handlers.map(({ scope }) => planner.planRoute(placeUnder(path, scope), toOctets(path.key))),
     extensions: [...chosen].filter(([name]) => name !== EVERY_FILE).map(([name, handler]) => [name, indexOf(handler)]),
@@ -72,24 +77,41 @@ export function describeScripts(options: ScriptOptions | null): Marks['scripts']
   }));
 }
 
-/**
- * As in H2O, handlers and media types share one table: `file.mime.*` replaces the handlers of outer levels, and at one level
- * the handler wins. Null marks an extension that was given a type.
- */
-function chooseHandlers(scope: Scope): Map<string, CustomHandler | null> {
-  const chosen = scope.parent === null ? new Map<string, CustomHandler | null>() : chooseHandlers(scope.parent);
+/** As in H2O, handlers and media types share one table: `file.mime.*` replaces the handlers of outer levels, and at one level the handler wins. */
+function chooseHandlers(scope: Scope, planner: Planner): Choices {
+  const chosen: Choices = scope.parent === null ? new Map() : chooseHandlers(scope.parent, planner);
   const handlers = scope.own(customHandler).map((entry) => entry.value);
-  if (handlers.some((handler) => handler.extensions.includes(EVERY_FILE))) {
-    for (const [name, handler] of chosen) if (handler === null) chosen.delete(name);
+  const handled = handlers.flatMap((handler) => handler.extensions);
+  if (handled.includes(EVERY_FILE)) {
+    for (const [name, choice] of chosen) if (typeof choice === 'string') chosen.delete(name);
   }
-  for (const edit of ownMimeEdits(scope)) {
-    if (edit.op === 'clear') chosen.clear();
-    else if (edit.op === 'default') chosen.delete(EVERY_FILE);
-    else if (edit.op === 'add') edit.extensions.forEach((name) => chosen.set(name, null));
-    else edit.extensions.forEach((name) => chosen.delete(name));
-  }
+  for (const name of handled) chosen.delete(name);
+  for (const entry of ownMimeEntries(scope)) applyMimeEntry(entry, chosen, planner);
   for (const handler of handlers) for (const name of handler.extensions) chosen.set(name, handler);
   return chosen;
+}
+
+/** `settypes` names no script, so it may be meant to stop them or may have overlooked them. They are then neither run nor sent. */
+function applyMimeEntry({ value: edits, directive: { name: written }, at }: Entry<MimeEdit[]>, chosen: Choices, planner: Planner): void {
+  const scripts = new Set([...chosen.keys()].filter((name) => chosen.get(name) !== 'sent'));
+  for (const edit of edits) {
+    if (edit.op === 'clear') {
+      for (const name of [...chosen.keys()]) if (scripts.has(name)) chosen.set(name, 'refused'); else chosen.delete(name);
+    } else if (edit.op === 'default') {
+      chosen.delete(EVERY_FILE);
+    } else {
+      for (const name of edit.extensions) if (edit.op === 'add') chosen.set(name, 'sent'); else chosen.delete(name);
+      // Whoever calls a script text means to show it.
+      if (edit.op === 'add' && /^text\//i.test(edit.type)) for (const name of edit.extensions) scripts.delete(name);
+    }
+  }
+  for (const name of scripts) {
+    const [files, choice] = [name === EVERY_FILE ? 'files of no listed type' : `.${fromOctets(name)} files`, chosen.get(name) ?? chosen.get(EVERY_FILE) ?? 'sent'];
+    const fate = choice === 'sent' ? 'their source is sent' : choice === 'refused' && edits[0]?.op === 'clear' ? 'they get 403' : '';
+    if (fate === '') continue;
+    const advice = 'Repeat file.custom-handler at this level to run them, or give their extension a text/ type to show them';
+    planner.warn(at, 'dropped-handler', `${written} takes ${files} from the custom handler of an outer level, so ${fate}. ${advice}`);
+  }
 }
 
 /** A script inherits from the path that it is found under, wherever its handler was written. */

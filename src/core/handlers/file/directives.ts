@@ -5,6 +5,7 @@ import type { Scope } from '../../config/scope.js';
 import { filePath, flag, listOf, oneOrMany, refine, text } from '../../config/shapes.js';
 import { customHandler, describeScripts, planScripts } from './custom-handler.js';
 import type { TreeOptions } from './document-root.js';
+import { planGuardedIndexes } from './guarded-indexes.js';
 import { planPrecompressed, precompressedDirectives } from './precompressed-directives.js';
 import type serveDirectory from './serve-directory.js';
 import type serveFile from './serve-file.js';
@@ -70,9 +71,10 @@ export const files: Feature = {
     const shared = { etag: scope.get(etag), precompressed: planPrecompressed(scope), scripts: planScripts(scope, planner) };
     const scripts = describeScripts(shared.scripts);
     const tree: TreeOptions = { ...shared, index: scope.get(index), hideDotfiles: scope.get(hideDotfiles) };
+    const browsing = { listing: scope.get(dirlisting), guardedIndexes: planGuardedIndexes(scope, tree.index) };
     return [
       ...directories.map((entry) =>
-        step<typeof serveDirectory>('handler', entry, new URL('./serve-directory.js', import.meta.url), { ...tree, root: entry.value, listing: scope.get(dirlisting) },
+        step<typeof serveDirectory>('handler', entry, new URL('./serve-directory.js', import.meta.url), { ...tree, ...browsing, root: entry.value },
           { serves: entry.value, scripts, hidesDotfiles: tree.hideDotfiles, note: `${entry.value}; passes on if the file is missing` })),
       ...singles.map((entry) =>
         step<typeof serveFile>('handler', entry, new URL('./serve-file.js', import.meta.url), { ...shared, path: entry.value },

@@ -1,6 +1,6 @@
 // What `file.dir` and `file.try` share: one directory, and the ways in which a path under it is answered.
 import type { Exchange } from '../../http/exchange.js';
-import type { ScriptOptions } from './scripts.js';
+import type { ScriptOptions } from './script-options.js';
 import type { SendOptions } from './send-file.js';
 
 export interface TreeOptions extends SendOptions {

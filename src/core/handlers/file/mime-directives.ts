@@ -1,6 +1,6 @@
 import { EVERY_LEVEL, directive } from '../../config/directive.js';
 import type { Feature } from '../../config/feature.js';
-import type { Scope } from '../../config/scope.js';
+import type { Entry, Scope } from '../../config/scope.js';
 import { type Shape, byKind, choice, convert, fieldValue, flag, mapOf, oneOrMany, record, refine, text } from '../../config/shapes.js';
 import type { MimeEdit } from '../../http/mime.js';
 import { toOctets } from '../../http/octets.js';
@@ -38,8 +38,8 @@ const directives = [
 
 export const mimeTypes: Feature = { title: 'Media types', directives };
 
-export function ownMimeEdits(scope: Scope): MimeEdit[] {
-  return scope.own(...directives).flatMap((entry) => entry.value);
+export function ownMimeEntries(scope: Scope): Entry<MimeEdit[]>[] {
+  return scope.own(...directives);
 }
 
 export function planMime(scope: Scope): MimeEdit[] {

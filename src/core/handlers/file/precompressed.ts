@@ -41,6 +41,13 @@ export function sendPrecompressed(exchange: Exchange, path: string, options: Sen
   return true;
 }
 
+/** Whether `sendPrecompressed` would answer for a `path` that is itself missing. */
+export function hasTwin({ method, headers }: Exchange, path: string, { precompressed }: SendOptions): boolean {
+  if (precompressed === false || (method !== 'GET' && method !== 'HEAD')) return false;
+  const exists = (coding: Coding): boolean => typeof findFile(path + EXTENSIONS[coding]) !== 'string';
+  return acceptedCodings(headers).some(exists) || (precompressed === 'gunzip' && exists('gzip'));
+}
+
 /** With no coding, it is unpacked. */
 function sendTwin(exchange: Exchange, path: string, twin: OpenFile, coding: Coding | null, options: SendOptions): true {
   const { responseHeaders: headers } = exchange;

@@ -1,5 +1,4 @@
 // Finds the script that a path names, and hands the request to that script's route.
-import type { RoutePlan } from '../../config/plan.js';
 import type { Exchange } from '../../http/exchange.js';
 import { extensionOf } from '../../http/mime.js';
 import { fromOctets, toOctets } from '../../http/octets.js';
@@ -8,14 +7,7 @@ import { respondError } from '../../pipeline/respond.js';
 import type { Route } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { findFile } from './file-cache.js';
-
-export interface ScriptOptions {
-  routes: RoutePlan[];
-  /** Each extension's index in `routes`; -1 for one whose files are sent. */
-  extensions: [extension: string, route: number][];
-  /** The same, for every other file. */
-  others: number;
-}
+import { NO_SCRIPT, REFUSED, type ScriptOptions } from './script-options.js';
 
 export interface FoundScript {
   /** Where the script's name ends in the path that was searched. */
@@ -24,7 +16,6 @@ export interface FoundScript {
   route: number;
 }
 
-const [NO_SCRIPT, REFUSED] = [-1, -2];
 const NO_HOST = { name: '', port: null, authority: '' };
 
 export async function createScripts(options: ScriptOptions | null, runtime: Runtime): Promise<Scripts | null> {

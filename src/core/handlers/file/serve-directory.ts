@@ -2,32 +2,45 @@
 import type { Exchange } from '../../http/exchange.js';
 import { toOctets } from '../../http/octets.js';
 import { encodePath } from '../../http/url.js';
+import { reprocess } from '../../pipeline/dispatch.js';
 import { respondError, respondRedirect } from '../../pipeline/respond.js';
 import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
 import { joinPath } from './join-path.js';
-import { sendPrecompressed } from './precompressed.js';
+import { hasTwin, sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
 
 export interface DirectoryOptions extends TreeOptions {
   root: string;
   listing: boolean;
+  /** Other keys in `paths` that name an index file and ask for a password, as octets. */
+  guardedIndexes: string[];
 }
 
 export default async function serveDirectory(options: DirectoryOptions, runtime: Runtime): Promise<Handler> {
   const root = toOctets(options.root).replace(/\/$/, '');
   const indexNames = options.index.map(toOctets);
+  const guarded = new Set(options.guardedIndexes);
   const scripts = await createScripts(options.scripts, runtime);
   const list = options.listing ? (await import('./list-directory.js')).listDirectory : null;
 
   function serveIndex(exchange: Exchange, directory: string): boolean {
     if (scripts !== null && scripts.serve(exchange, directory, root.length, '')) return true;
-    for (const name of indexNames) if (serve(exchange, joinPath(directory, name), name)) return true;
+    for (const name of indexNames) {
+      const path = joinPath(directory, name);
+      if (guarded.size > 0 && guarded.has(exchange.path + name) ? passToOwnPath(exchange, path, name) : serve(exchange, path, name)) return true;
+    }
     if (list === null || findFile(directory) !== 'directory') return false;
     list(exchange, directory, options.hideDotfiles);
+    return true;
+  }
+
+  function passToOwnPath(exchange: Exchange, path: string, name: string): boolean {
+    if (findFile(path) === 'missing' && !hasTwin(exchange, path, options)) return false;
+    reprocess(exchange, { method: exchange.method, target: encodePath(exchange.path + name) + exchange.query, keepBody: true });
     return true;
   }
 

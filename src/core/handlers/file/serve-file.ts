@@ -5,7 +5,8 @@ import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { findFile } from './file-cache.js';
 import { sendPrecompressed } from './precompressed.js';
-import { type ScriptOptions, createScripts } from './scripts.js';
+import type { ScriptOptions } from './script-options.js';
+import { createScripts } from './scripts.js';
 import { type SendOptions, sendFile } from './send-file.js';
 
 export interface FileOptions extends SendOptions {

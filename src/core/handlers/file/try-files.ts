@@ -8,7 +8,7 @@ import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
 import { findFile } from './file-cache.js';
-import { sendPrecompressed } from './precompressed.js';
+import { hasTwin, sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
 
@@ -35,18 +35,20 @@ export default async function tryFiles(options: TryOptions, runtime: Runtime): P
   function serve(exchange: Exchange, candidate: Candidate, below: string, root: string, name: string): boolean {
     const path = root + name;
     const script = scripts?.find(path, root.length) ?? null;
-    const file = scripts === null || (script === null && !scripts.covers(path)) ? findFile(path) : 'missing';
-    if (script === null && (file === 'missing' || file === 'directory')) return false;
+    if (script === null && scripts?.covers(path) === true) return false;
+    const file = script === null ? findFile(path) : null;
+    if (file === 'directory' || (file === 'missing' && !hasTwin(exchange, path, options))) return false;
     const url = exchange.path.slice(0, exchange.path.length - below.length) + name;
     if (candidate.query !== null) exchange.query = joinQueries(candidate.query.join(below.replace(/[^\w\-.~/]/g, encodeOctet)), exchange.query);
     if ((options.recheck && candidate.name.length > 1) || !exchange.router.staysOnRoute(exchange, url)) {
       reprocess(exchange, { method: exchange.method, target: encodePath(url) + exchange.query, keepBody: true });
     } else if (script !== null) {
       scripts?.run(exchange, script, path, url);
-    } else if (typeof file === 'string') {
-      respondError(exchange, 403);
     } else if (!sendPrecompressed(exchange, path, options)) {
-      sendFile(exchange, file, exchange.route.mime.forPath(path), options);
+      // Looking for twins may have closed it.
+      const plain = options.precompressed === false && file !== null ? file : findFile(path);
+      if (typeof plain === 'string') respondError(exchange, plain === 'forbidden' ? 403 : 404);
+      else sendFile(exchange, plain, exchange.route.mime.forPath(path), options);
     }
     return true;
   }
