@@ -1,6 +1,6 @@
 // The master and its workers as processes: signals, deaths, and what they leave behind.
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, lchownSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
@@ -124,6 +124,31 @@ testAsRoot('workers become nobody or the named user, and a Unix socket gets its 
   t.is(worker.uid, uid);
   t.regex(readFileSync(`/proc/${worker.pid}/status`, 'utf8'), new RegExp(`^Groups:\\s+${gid}\\s*$`, 'm'));
   t.is(userInfo().uid, statSync(`/proc/${site.pid}`).uid);
+});
+
+testAsRoot("root writes through another user's link only to that user's own file", async (t) => {
+  const site = await startDeployment(t, (directory) => ({ 'access-log': join(directory, 'log') }));
+  const [log, pid, ours, theirs] = ['log', 'pid', 'ours', 'theirs'].map((name) => join(site.directory, name));
+  const { uid } = await site.ask();
+  const plant = (link, target) => {
+    rmSync(link, { force: true });
+    symlinkSync(target, link);
+    lchownSync(link, uid, 0);
+  };
+  for (const file of [ours, theirs]) writeFileSync(file, '');
+  lchownSync(theirs, uid, 0);
+
+  plant(log, ours);
+  process.kill(site.pid, 'SIGUSR1');
+  await site.waitFor(/cannot reopen it.*log is a link that user \d+ made/);
+  plant(log, theirs);
+  plant(pid, join(site.directory, 'absent'));
+  site.configure({ 'pid-file': pid });
+  t.regex((await site.deploy()).stderr, /cannot write the pid file: .*pid is a link that user \d+ made/);
+  t.false(existsSync(join(site.directory, 'absent')));
+  process.kill(site.pid, 'SIGUSR1');
+  await until(async () => (await site.ask()) && readFileSync(theirs, 'utf8') !== '');
+  t.is(readFileSync(ours, 'utf8'), '');
 });
 
 test.serial('daemon mode needs an error log, and reports a failed start', async (t) => {

@@ -1,6 +1,7 @@
 // The places that a log can go. Each takes what it can at once, and never waits for a reader.
 import { type Stats, closeSync, constants, fstatSync, ftruncateSync, openSync, statSync, writeSync } from 'node:fs';
 import { codeOf } from '../errors.js';
+import { openOutputFile } from './open-output.js';
 
 export interface Outlet {
   /** The most that one write may carry and still not be mixed with another process's. */
@@ -19,7 +20,7 @@ export interface HandleOwner {
   _handle?: { fd: number; setBlocking?(blocking: boolean): void } | null;
 }
 
-const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_RDWR, O_WRONLY } = constants;
+const { O_APPEND, O_NOCTTY, O_NONBLOCK, O_RDWR, O_WRONLY } = constants;
 const PIPE_BUF = process.platform === 'linux' ? 4096 : 512;
 const STANDARD_NAMES = new Map([1, 2].flatMap((fd) => [fd === 1 ? '/dev/stdout' : '/dev/stderr', `/dev/fd/${fd}`, `/proc/self/fd/${fd}`].map((name) => [name, fd])));
 
@@ -100,7 +101,7 @@ class FileOutlet implements Outlet {
   /** A FIFO that we also hold for reading opens before its reader starts, and survives that reader's restart. */
   private open(): number {
     const access = statSync(this.path, { throwIfNoEntry: false })?.isFIFO() ? O_RDWR : O_WRONLY;
-    return openSync(this.path, access | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY, 0o644);
+    return openOutputFile(this.path, access | O_APPEND | O_NONBLOCK | O_NOCTTY);
   }
 }
 

@@ -1,8 +1,9 @@
 // `--mode daemon`. Node cannot fork, so the command starts itself again in a session of its own, and waits for its word.
 import { spawn } from 'node:child_process';
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, constants } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { messageOf } from '../errors.js';
+import { openOutputFile } from '../log/open-output.js';
 import type { Origin } from './origin.js';
 
 export type DaemonOutcome = { urls: string[] } | { error: string; badConfig?: boolean };
@@ -46,7 +47,7 @@ function openOutput(target: string): number | Writable {
     return command.stdin;
   }
   try {
-    return openSync(target, 'a', 0o644);
+    return openOutputFile(target, constants.O_WRONLY | constants.O_APPEND);
   } catch (error) {
     throw new Error(`cannot open the error log: ${messageOf(error)}`, { cause: error });
   }

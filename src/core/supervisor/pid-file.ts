@@ -1,9 +1,17 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, fstatSync, ftruncateSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { messageOf } from '../errors.js';
+import { openOutputFile } from '../log/open-output.js';
 
 export function writePidFile(path: string | null): void {
+  if (path === null || isOurs(path)) return;
   try {
-    if (path !== null && !isOurs(path)) writeFileSync(path, `${process.pid}\n`);
+    const fd = openOutputFile(path, constants.O_WRONLY);
+    try {
+      if (fstatSync(fd).isFile()) ftruncateSync(fd);
+      writeFileSync(fd, `${process.pid}\n`);
+    } finally {
+      closeSync(fd);
+    }
   } catch (error) {
     throw new Error(`cannot write the pid file: ${messageOf(error)}`, { cause: error });
   }
