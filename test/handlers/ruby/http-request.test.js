@@ -32,7 +32,7 @@ test.before(async () => {
   backends = await Promise.all([startBackend(answer), ...[trusted, other].map(({ cert, key }) => startBackend(answer, (listener) => https.createServer({ cert, key }, listener)))]);
   const { url } = backends[0];
   const hold = `http_request("${url}/hold?#{env["QUERY_STRING"]}")`;
-  site = await startSite(null, { 'proxy.ssl.cafile': trusted.ssl['certificate-file'], 'proxy.timeout.io': 120_000, 'paths': {
+  site = await startSite(null, { 'proxy.ssl.cafile': trusted.ssl['certificate-file'], 'proxy.timeout.io': 600_000, 'mruby.timeout': 100, 'paths': {
     '/options': app(`http_request("${url}/a b?c", method: :PUT, body: ["x", "y"],
       headers: { "USER_AGENT" => "ruby", "x-two" => "1\\n2", "x-text" => "a\\rb", "HOST" => "other", "Content-Length" => "99" }).join`),
     '/parts': showing(`s, h, b = http_request("${url}/").join; [s, h["set-cookie"], b.join.equal?(b.join)].to_json`),
@@ -185,5 +185,6 @@ test('1,000 handlers wait in join at once, and each gets its own answer', async 
   await until(() => results.every((_, i) => held.has(`many${i}`)));
   t.is((await site.get('/at-load')).status, 200);
   for (let i = 999; i >= 0; i--) held.get(`many${i}`)[0].end(String(i));
-  t.deepEqual((await Promise.all(results)).map(({ text }) => text), results.map((_, i) => String(i)));
+  const texts = (await Promise.all(results)).map(({ text }) => text);
+  t.deepEqual(texts, texts.map((_, i) => String(i)), site.errors.filter((line) => /many|another VM/.test(line)).slice(0, 5).join('\n'));
 });

@@ -24,7 +24,7 @@ process.env.TZ = 'America/New_York';
 
 let site;
 test.before(async () => {
-  site = await startSite(null, { 'temp-buffer-threshold': 100_000, 'paths': {
+  site = await startSite(null, { 'temp-buffer-threshold': 100_000, 'mruby.timeout': 100, 'paths': {
     '/env': showing(ENV),
     '/slash/deep/': showing(ENV),
     '/echo': app('[200, {}, [env["rack.input"].read]]'),
