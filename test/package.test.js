@@ -1,6 +1,6 @@
 // The package as `npm pack` makes it, installed outside the checkout without its optional or dev dependencies.
 // Its dependencies are copied from the checkout by the lock file, so that no registry is needed.
-import { cpSync, mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, readdirSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
@@ -39,9 +39,10 @@ test('it holds a module for each source, all of share/, and nothing stray', (t) 
   t.true(packed.includes('share/h2o.conf.schema.json'));
 });
 
-test('the packages that its code names are exactly its dependencies', (t) => {
+test('the packages that the source names are exactly its dependencies', (t) => {
   const { dependencies, optionalDependencies } = readJson('package.json');
-  const code = packed.filter((path) => /^dist.*\.js$/.test(path)).map((path) => readFileSync(join(installed, path), 'utf8')).join('\n');
+  const sources = readdirSync(join(CHECKOUT, 'src'), { recursive: true }).filter((path) => path.endsWith('.ts'));
+  const code = sources.map((path) => readFileSync(join(CHECKOUT, 'src', path), 'utf8')).join('\n');
   const imports = /(?:^(?:import|export|\}) (?:.*from )?|\bimport\(|(?<!`)\brequire\(|meta\.url\)(?:\.resolve)?\(|_PACKAGE = )'((?:@[\w.-]+\/)?\w[\w.-]*)['/]/gm;
   const named = new Set([...code.matchAll(imports)].map(([, name]) => name));
   t.deepEqual([...named].sort(), Object.keys({ ...dependencies, ...optionalDependencies }).sort());
@@ -98,4 +99,25 @@ test('a strict TypeScript project compiles against it, and runs', async (t) => {
   symlinkSync(join(cwd, 'node_modules'), join(work, 'node_modules'));
   await execa(process.execPath, [join(CHECKOUT, 'node_modules/typescript/bin/tsc')], { cwd });
   t.is((await execa(process.execPath, ['main.js'], { cwd })).stdout, '302 ClientError ConfigError createClient createServer enableGoingAway fromFetch');
+});
+
+// The real build takes too long to repeat here, so the repository has our `prepare` and a build of one line.
+testWith('git')('a global install from a git URL outlives the clone that it was built in', async (t) => {
+  const { name, version, type, scripts: { prepare }, bundleDependencies } = readJson('package.json');
+  const [bundled] = bundleDependencies;
+  const manifest = { name, version, type, scripts: { prepare }, bin: { h2o: 'built.js' }, dependencies: { [bundled]: '1' }, bundleDependencies };
+  const cwd = tempDir({
+    'package.json': JSON.stringify(manifest),
+    [`node_modules/${bundled}/package.json`]: JSON.stringify({ name: bundled, version: '1.0.0' }),
+    'scripts/prepare.js': readFileSync(join(CHECKOUT, 'scripts/prepare.js')),
+    'scripts/build.js': String.raw`(await import('node:fs')).writeFileSync('built.js', '#!/usr/bin/env node\nconsole.log("built")');`,
+  });
+  const git = (...args) => execa('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false', ...args], { cwd });
+  await git('init');
+  await git('add', '--force', '.');
+  await git('commit', '-m', 'first');
+  const target = tempDir();
+  await execa('npm', ['install', '--global', '--prefix', target, '--offline', '--no-audit', '--cache', join(target, 'cache'), `git+file://${cwd}`], { cwd: target });
+  t.is(realpathSync(join(target, 'bin/h2o')), join(target, 'lib/node_modules', name, 'built.js'));
+  t.is((await execa(join(target, 'bin/h2o'))).stdout, 'built');
 });
