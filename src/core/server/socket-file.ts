@@ -1,9 +1,12 @@
 // The file of a Unix listener: making it, its owner and mode, and removing it only while it is still ours.
-import { chmodSync, lchownSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, chownSync, closeSync, constants, existsSync, fstatSync, lchownSync, lstatSync, openSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
 import type { ListenAddress } from '../config/plan.js';
 import { codeOf } from '../errors.js';
 import { type BindOptions, type BoundSocket, bindSocket } from '../net/bind.js';
+
+/** Linux's, which Node does not name. */
+const O_PATH = 0o10000000;
 
 type UnixAddress = ListenAddress & { type: 'unix' };
 
@@ -34,10 +37,21 @@ export function describeSocketFile(address: UnixAddress, ours: boolean): SocketF
   return { ...address, ino, uid: address.uid ?? process.geteuid?.() ?? null, mode: address.mode ?? 0o777 & ~process.umask() };
 }
 
+/** Whoever owns the directory could swap the file for a link after we have looked at it, so on Linux it is held while it is changed. */
 export function setAccess(file: SocketFile): void {
-  const { path, uid, gid, mode } = file;
   if (!isInPlace(file)) return;
-  if (uid !== null || gid !== null) lchownSync(path, uid ?? -1, gid ?? -1);
+  if (process.platform !== 'linux' || !existsSync('/proc/self/fd')) return changeAccess(file, lchownSync);
+  const fd = openSync(file.path, O_PATH | constants.O_NOFOLLOW);
+  try {
+    const stats = fstatSync(fd);
+    if (stats.ino === file.ino && stats.isSocket()) changeAccess({ ...file, path: `/proc/self/fd/${fd}` }, chownSync);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function changeAccess({ path, uid, gid, mode }: SocketFile, chown: typeof chownSync): void {
+  if (uid !== null || gid !== null) chown(path, uid ?? -1, gid ?? -1);
   if (mode !== null) chmodSync(path, mode);
 }
 
