@@ -151,4 +151,6 @@ test('.. after a link leads where the system takes it', async (t) => {
   const shared = `${root}/current/../shared`;
   const { plan } = await load(`${BASE}<<: !file ${shared}/*.conf\nerror-log: ${shared}/errors\npid-file: ${root}/current/www/../pid`);
   t.like(plan.process, { workers: 3, errorLog: join(root, 'releases/shared/errors'), pidFile: join(root, 'current/pid') });
+  const guarded = await load(`listen: 8080\nhosts: {a: {paths: {/: {mruby.handler: 'Htpasswd.new("${shared}/a.conf", "r")'}}}}`);
+  t.is(guarded.plan.steps.find(({ name }) => name === 'mruby.handler').options.rules[0].action.file, join(root, 'releases/shared/a.conf'));
 });

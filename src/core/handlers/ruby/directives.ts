@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { GLOBAL, directive } from '../../config/directive.js';
 import { type Feature, type Planner, step } from '../../config/feature.js';
 import type { Step } from '../../config/plan.js';
+import { resolvePath } from '../../config/resolve-path.js';
 import type { Entry, Scope } from '../../config/scope.js';
 import { type Shape, filePath, integer, located, mismatch, refine, seconds } from '../../config/shapes.js';
 import { planClient } from '../proxy/client-directives.js';
@@ -84,7 +84,7 @@ function planHandler(entry: Entry, script: Script, scope: Scope, planner: Planne
   for (const { path, at } of passwordFiles) {
     if (planner.checkFiles && !existsSync(path)) planner.warn(at, 'missing-file', `the password file ${path} does not exist, so nobody will be let in`);
   }
-  const marks = { checksAccess, passwordFiles: passwordFiles.map(({ path }) => resolve(path)) };
+  const marks = { checksAccess, passwordFiles: passwordFiles.map(({ path }) => resolvePath(path)) };
   const hasTrustedProxies = scope.find(trustedProxies) !== undefined;
   if (rules !== null) return [step<typeof runRules>('handler', entry, RUN_RULES, { rules, hasTrustedProxies }, { ...marks, note: 'compiled' })];
   if (planner.checkFiles && findRuby() === null) planner.error(entry.at, 'ruby-missing', `this handler needs Ruby, which is not installed: ${HOW_TO_INSTALL}`);

@@ -1,7 +1,7 @@
 // Turns a handler into rules, if it is only an `acl` block or an Htpasswd and every part of it is understood here.
 // Anything else is left to the VM, whole: doubt costs speed, and never changes an answer.
-import { resolve } from 'node:path';
 import * as ruby from '@ruby/prism/src/nodes.js';
+import { resolvePath } from '../../../config/resolve-path.js';
 import { isToken } from '../../../http/fields.js';
 import { fromOctets } from '../../../http/octets.js';
 import { type Parsed, argumentsOf, isCommand, isNew, textAt } from '../syntax.js';
@@ -60,7 +60,7 @@ function password(node: ruby.Node, expressions: Expressions): Action {
   if (!isNew(node, 'Htpasswd') || argumentsOf(node).length !== 2 || node.block instanceof ruby.BlockArgumentNode) giveUp();
   const [file, realm] = argumentsOf(node).map((each) => expressions.string(each));
   if (file.startsWith('~') || /[\x00-\x1f\x7f]/.test(realm)) giveUp();
-  return { kind: 'password', file: resolve(fromOctets(file)), realm };
+  return { kind: 'password', file: resolvePath(fromOctets(file)), realm };
 }
 
 function status(node: ruby.Node): number {
