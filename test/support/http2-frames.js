@@ -18,9 +18,24 @@ export function word(value) {
   return bytes;
 }
 
-/** Fields as HPACK literals, each under 127 bytes. */
-export function literals(fields) {
-  return Buffer.from(fields.map(([name, value]) => `\0${String.fromCharCode(name.length)}${name}${String.fromCharCode(value.length)}${value}`).join(''), 'latin1');
+/** Fields as HPACK literals. With `indexed`, they enter the table. */
+export function literals(fields, indexed = false) {
+  return Buffer.from(fields.map(([name, value]) => `${indexed ? '\x40' : '\0'}${sized(name)}${sized(value)}`).join(''), 'latin1');
+}
+
+function sized(text) {
+  if (text.length < 127) return String.fromCharCode(text.length) + text;
+  let [prefix, rest] = ['\x7f', text.length - 127];
+  for (; rest >= 128; rest >>= 7) prefix += String.fromCharCode((rest & 127) | 128);
+  return prefix + String.fromCharCode(rest) + text;
+}
+
+/** A GET whose field block ends with the HPACK bytes `more`, in as many frames as it needs. */
+export function longRequest(id, path, more) {
+  const block = Buffer.concat([requestFrame(id, path).subarray(9), more]);
+  const count = Math.ceil(block.length / 16_384);
+  return Buffer.concat(Array.from({ length: count }, (_, i) =>
+    frame(i === 0 ? 'HEADERS' : 'CONTINUATION', (i === 0 ? END_STREAM : 0) | (i === count - 1 ? END_HEADERS : 0), id, block.subarray(i * 16_384, (i + 1) * 16_384))));
 }
 
 export function requestFrame(id, path, { method = 'GET', fields = [], flags = END_STREAM | END_HEADERS } = {}) {
