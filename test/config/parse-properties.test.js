@@ -8,9 +8,10 @@ import { DIRECTIVES } from '../../dist/core/config/features.js';
 import { loadConfig } from '../../dist/core/config/load.js';
 import { parseFile } from '../../dist/core/config/parse.js';
 import { tempDir } from '../support/files.js';
+import { runs } from '../support/fuzz.js';
 import { plain } from './support.js';
 
-const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
+const RUNS = runs(300);
 const file = join(tempDir(), 'h2o.conf');
 
 // The library's writer leaves ":" and "-" unquoted before a line break, where they are not text.

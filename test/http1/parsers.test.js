@@ -2,6 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { ChunkedDecoder } from '../../dist/core/http1/chunked.js';
 import { findHeadEnd, parseRequestHead, parseResponseHead } from '../../dist/core/http1/head.js';
+import { runs } from '../support/fuzz.js';
 
 const token = fc.oneof(fc.constantFrom('Host', 'host', 'ACCEPT', 'Content-Type'), fc.stringMatching(/^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,12}$/));
 const value = fc.stringMatching(/^([!-~\xa0-\xff]([ \t!-~]{0,20}[!-~\xa0-\xff])?)?$/);
@@ -18,7 +19,7 @@ test('a head is found at the same place however it arrives, and parses to what w
     const parsed = parseRequestHead(buffer, 3, end);
     t.like(parsed, { method, target: '/a?b', minor: 1 });
     t.deepEqual(parsed.fields.items, list.flatMap(([name, text]) => [name.toLowerCase(), text, name]));
-  }), { seed: 1, numRuns: 300 });
+  }), runs(300));
 });
 
 test('status lines', (t) => {
@@ -45,7 +46,7 @@ test('chunks decode alike at every split, and stop at their end', (t) => {
     t.deepEqual(decode(`${text}${trailer ? 'X-A: b\r\nContent-Length: 1\r\n' : ''}\r\nGET`, step), {
       payload: chunks.map(([data]) => data).join(''), rest: 'GET', done: true, trailers: trailer ? ['x-a', 'b', 'X-A'] : [],
     });
-  }), { seed: 1, numRuns: 300 });
+  }), runs(300));
 });
 
 test('broken chunks are refused at every split', (t) => {

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { HpackDecoder } from '../../dist/core/http2/hpack/decoder.js';
 import { HpackEncoder } from '../../dist/core/http2/hpack/encoder.js';
 import { decodeHuffman, encodeHuffman, huffmanLength } from '../../dist/core/http2/hpack/huffman.js';
+import { runs } from '../support/fuzz.js';
 
 /** A copy of http2jp/hpack-test-case, which is not part of this project. */
 const STORIES = process.env.HPACK_STORIES ?? new URL('../../../shared/hpack', import.meta.url).pathname;
@@ -35,7 +36,7 @@ test('Huffman coding returns any bytes', (t) => {
     const end = encodeHuffman(text, coded, 0);
     t.is(end, huffmanLength(text));
     t.is(out.toString('latin1', 0, decodeHuffman(coded, 0, end, out)), text);
-  }), { seed: 1, numRuns: 500 });
+  }), runs(500));
 });
 
 test('what we encode decodes, through evictions and table resizes', (t) => {
@@ -49,7 +50,7 @@ test('what we encode decodes, through evictions and table resizes', (t) => {
       const end = fields.reduce((at, field) => encoder.field(out, at, ...field), encoder.begin(out, 0));
       t.deepEqual(decode(decoder, out.subarray(0, end)), fields.flat());
     }
-  }), { seed: 1, numRuns: 150 });
+  }), runs(150));
 });
 
 test('bad blocks are compression errors', (t) => {

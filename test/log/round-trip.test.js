@@ -14,9 +14,10 @@ import { FormatParser } from '../../dist/core/log/read/format-parser.js';
 import { recogniser } from '../../dist/core/log/read/parsers.js';
 import { timeParser } from '../../dist/core/log/read/time-parser.js';
 import { formatTime, splitLayout } from '../../dist/core/log/time-layout.js';
+import { runs } from '../support/fuzz.js';
 
 process.env.TZ = 'America/St_Johns';
-const RUNS = { seed: 4, numRuns: 300 };
+const RUNS = runs(300, 4);
 
 const octet = fc.oneof(fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)), fc.constantFrom(...'"\\ -?%x2', '\\x22', '" "', '\xc3\xa9', 'null'));
 const octets = fc.string({ unit: octet, maxLength: 12 });

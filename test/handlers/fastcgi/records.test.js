@@ -3,24 +3,14 @@ import fc from 'fast-check';
 import { ProtocolError, RecordReader, decodePairs, encodePair } from '../../../dist/core/handlers/fastcgi/records.js';
 import { HeadReader } from '../../../dist/core/handlers/fastcgi/script-head.js';
 import { pairs, record } from '../../support/fastcgi.js';
+import { feed, runs, splits } from '../../support/fuzz.js';
 
-const RUNS = { seed: 7, numRuns: 300 };
+const RUNS = runs(300, 7);
 const octets = (maxLength) => fc.uint8Array({ maxLength, size: 'max' }).map((bytes) => Buffer.from(bytes).toString('latin1'));
-const sizes = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 });
-
-/** Lends each piece from the middle of a buffer that is wiped afterwards, as a transport does. */
-function feed(bytes, lengths, take) {
-  for (let at = 0, i = 0; at < bytes.length; i++) {
-    const piece = bytes.subarray(at, (at += lengths[i % lengths.length]));
-    const lent = Buffer.concat([Buffer.from('\n\n'), piece, Buffer.from('\n\n')]);
-    take(lent, 2, 2 + piece.length);
-    lent.fill(0);
-  }
-}
 
 test('records read the same however they are cut', (t) => {
   const records = fc.array(fc.record({ type: fc.nat(255), id: fc.nat(65535), content: octets(300), padding: fc.nat(255) }, { noNullPrototype: true }), { maxLength: 6 });
-  fc.assert(fc.property(records, sizes, (sent, lengths) => {
+  fc.assert(fc.property(records, splits, (sent, lengths) => {
     const seen = [];
     let content = '';
     const reader = new RecordReader({
@@ -56,7 +46,7 @@ function readHead(text, lengths) {
 test('a head reads the same however it is cut, and holds nothing that could split a response', (t) => {
   const part = fc.constantFrom('A: b\n', 'Status: 404 No\r\n', 'Content-Length: 3\n', 'Location: /\r\n', '\n', '\r\n', '\r\n', '\r', 'x', ': ', '\0', '\xff');
   const outcomes = new Set();
-  fc.assert(fc.property(fc.array(part, { maxLength: 8 }), sizes, (parts, lengths) => {
+  fc.assert(fc.property(fc.array(part, { maxLength: 8 }), splits, (parts, lengths) => {
     const whole = readHead(parts.join(''), [Infinity]);
     t.deepEqual(readHead(parts.join(''), lengths), whole);
     t.deepEqual(readHead(parts.join(''), [1]), whole);
