@@ -7,10 +7,11 @@ import test from 'ava';
 import { TRANSFERS, connectClient, transfer, transferPaths, verify } from '../support/bodies.js';
 import { TRANSPORTS, startCapped } from '../support/capped.js';
 import { makeCertificate } from '../support/certificates.js';
-import { request } from '../support/clients.js';
+import { rawConnection, request } from '../support/clients.js';
 import { ANY_PORT } from '../support/deploy.js';
 import { tempDir } from '../support/files.js';
 import { PROTOCOLS } from '../support/site.js';
+import { until } from '../support/wait.js';
 
 /** Leaves the server's parsers, TLS among them, with half of something, and then with an error or a reset. */
 async function misbehave(port, opening, reset) {
@@ -46,6 +47,24 @@ for (const [name, native] of Object.entries(TRANSPORTS)) {
     t.is(checked, 4 * TRANSFERS);
     for (const client of clients) client.close();
     await server.untilReleased();
+    await server.assertServing(t);
+  });
+}
+
+for (const [name, native] of Object.entries(TRANSPORTS)) {
+  test.serial(`a failed handshake is closed at once, and the rest of its input reaches no other connection, on ${name}`, async (t) => {
+    const server = await startCapped(t, {}, native);
+    const bystander = connectClient(server.tlsUrl, true);
+    t.teardown(bystander.close);
+    const wanted = { path: '/ok', status: 200, expected: Buffer.from('ok') };
+    // No record, plain HTTP, a bad version, an oversized record, data before any key, and a hello that is none.
+    for (const opening of ['\xff\xff\xff', 'GET / HTTP/1.1', '\x16\x07\x07\0\x04', '\x16\x03\x01\xff\xff', '\x17\x03\x03\0\x04', '\x16\x03\x01\0\x04\x01\0\0\0']) {
+      await verify(wanted, await bystander.open(wanted), () => false);
+      const { socket, write } = rawConnection(server.tlsPort);
+      write(opening.padEnd(100, 'x'));
+      await until(() => socket.destroyed, `a close after ${JSON.stringify(opening)}`, 10_000);
+    }
+    await verify(wanted, await bystander.open(wanted), () => false);
     await server.assertServing(t);
   });
 }

@@ -10,7 +10,7 @@ const WRITE_SLICE = 256 * 1024;
 const SMALL_RECORD = 1360;
 const SMALL_RECORDS_FOR = 32 * 1024;
 const [BIO_RESET, BIO_PENDING] = [1, 10];
-const WANTS_INPUT = 3;
+const SHOULD_RETRY = 8;
 const ERROR_CLOSE_NOTIFY = 6;
 const SHUT_BOTH_WAYS = 3;
 
@@ -161,7 +161,8 @@ export class OpenSslTransport implements Transport, TransportSink {
       result = ssl.SSL_read(session, plainAddress + length, plain.length - length);
       if (result > 0) length += result;
     } while (result > 0 && ssl.BIO_ctrl(input, BIO_PENDING, 0, 0) > 0);
-    const stopped = result <= 0 && ssl.SSL_want(session) !== WANTS_INPUT;
+    // Only a read that found the BIO empty sets this flag. SSL_want also says "read" after a bad record in a handshake.
+    const stopped = result <= 0 && ssl.BIO_test_flags(input, SHOULD_RETRY) === 0;
     if (stopped) ssl.BIO_ctrl(input, BIO_RESET, 0, 0);
     this.sendSealed();
     if (stopped && ssl.SSL_get_error(session, result) !== ERROR_CLOSE_NOTIFY) return this.fail();
