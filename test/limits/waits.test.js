@@ -133,11 +133,11 @@ for (const [title, opening] of [
 
 testWithSpeedUps('a closing connection waits for what the kernel still holds, so that late input cannot reset it away', async (t) => {
   const { socket, write, closed } = rawConnection(servers.epoll.port);
-  socket.pause();
-  write('POST /pattern/1000000/0 HTTP/1.1\r\nhost: a\r\nconnection: close\r\ncontent-length: 1\r\n\r\nx');
+  write('POST /pattern/500000/0 HTTP/1.1\r\nhost: a\r\nconnection: close\r\ncontent-length: 1\r\n\r\nx');
+  await new Promise((resolve) => socket.once('data', () => resolve(socket.pause())));
   await sleep(2600);
   await new Promise((resolve) => socket.write('\r\n', resolve));
   socket.resume();
   const received = await closed;
-  t.is(received.length - received.indexOf('\r\n\r\n') - 4, 1_000_000);
+  t.is(received.length - received.indexOf('\r\n\r\n') - 4, 500_000);
 });

@@ -6,20 +6,29 @@ import { connectClient, transfer, verify } from '../support/bodies.js';
 import { rawConnection, request } from '../support/clients.js';
 import { END_HEADERS, frame, rawHttp2, requestFrame, word } from '../support/http2-frames.js';
 
+/** In milliseconds. */
+const PATIENCE = 30_000;
 const oneOf = (list) => list[randomInt(list.length)];
 const anyTransfer = () => transfer(randomInt(1_000_000));
 
 /** Runs every kind of client until `deadline`, adding to `counts` and `failures`. */
 export async function runTraffic(servers, deadline, counts, failures) {
   await Promise.all([browse, browse, browseBehind, visitDeployed, askSmall, breakOff].map(async (visit) => {
-    while (Date.now() < deadline) await visit(servers, counts).catch((error) => sleep(100, failures.push(`${visit.name}: ${error.message}`)));
+    while (Date.now() < deadline) await inTime(visit(servers, counts), 'it').catch((error) => sleep(100, failures.push(`${visit.name}: ${error.message}`)));
   }));
+}
+
+function inTime(work, what, limit = 2 * PATIENCE) {
+  let timer;
+  const late = new Promise((_, reject) => (timer = setTimeout(() => reject(new Error(`${what} did not end in ${limit / 1000} s`)), limit)));
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }
 
 /** Some readers are slow, and some leave in the middle. */
 async function fetchOne(client, wanted, counts) {
   const [leaves, slow] = [randomInt(5) === 0, randomInt(5) === 0];
-  await verify(wanted, await client.open(wanted), (at) => (leaves && at < wanted.expected.length ? ++counts.aborts : slow && sleep(2)));
+  const between = (at) => (leaves && at < wanted.expected.length ? ++counts.aborts : slow && sleep(2));
+  await inTime(client.open(wanted).then((response) => verify(wanted, response, between)), `${client.name} ${wanted.path} (${wanted.expected.length} bytes)`, PATIENCE);
   counts.requests++;
 }
 

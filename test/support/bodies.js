@@ -49,6 +49,7 @@ export function connectClient(origin, h2, { keepAlive = true } = {}) {
   const options = { rejectUnauthorized: false };
   const link = h2 ? http2.connect(origin, { ...options, maxSessionMemory: 200 }).on('error', () => {}) : new library.Agent({ ...options, keepAlive });
   return {
+    name: `${h2 ? 'HTTP/2' : 'HTTP/1'} at ${origin}`,
     close: () => link.destroy(),
     async open({ path, headers, body }) {
       const method = body === undefined ? 'GET' : 'POST';

@@ -35,7 +35,10 @@ const ANSWERS = {
     for (let at = 0, step = 1; at < bytes.length; step = (step * 7) % 300_007) yield bytes.subarray(at, (at += step));
   },
   async *chunk(_, size) {
-    yield Buffer.alloc(Number(size));
+    const bytes = Buffer.alloc(Number(size));
+    yield bytes;
+    // It stays alive, so that a copy shows as more memory.
+    yield bytes.subarray(0, 1);
   },
   async *endless() {
     for (;;) {
