@@ -137,7 +137,8 @@ for (const [name, native, secure] of [['epoll', '1', false], ["Node's sockets", 
     const certificate = secure ? await makeCertificate() : undefined;
     const body = new PassThrough();
     // The proxy is stopped while the 599, the reset and more of the upload all reach it.
-    const backend = await startLeaving(t, 1, (socket) => socket.once('data', () => {
+    // With Nagle's algorithm, the 599 could wait behind an unacknowledged session ticket, and never leave.
+    const backend = await startLeaving(t, 1, (socket) => socket.setNoDelay().once('data', () => {
       process.kill(pid, 'SIGSTOP');
       body.end(patternBytes(500_000));
       setTimeout(() => socket.write(GOING_AWAY, () => {
