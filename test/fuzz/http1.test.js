@@ -44,7 +44,7 @@ test('any stream of requests gets the same answers at every split, and each exch
   const statuses = new Set();
   fc.assert(fc.property(streams, splits, (text, lengths) => {
     const whole = serve(text, [Infinity]);
-    t.deepEqual([serve(text, lengths), serve(text, [1])], [whole, whole]);
+    t.deepEqual([serve(text, lengths), serve(text, [1])], [whole, whole], JSON.stringify(text));
     t.true(whole.requests.every(({ starts, finishes, fields }) => starts <= 1 && finishes === 1 && !/[\0\r\n]/.test(fields.join(''))));
     for (const [, status] of whole.output.matchAll(/HTTP\/1.1 (\d+)/g)) statuses.add(status);
   }), runs(600));
@@ -55,11 +55,12 @@ test('any stream of requests gets the same answers at every split, and each exch
 async function askNode(text) {
   const seen = [];
   let refused = false;
-  const server = http.createServer((incoming) => {
+  const note = (incoming) => {
     const each = { incoming, body: '' };
     seen.push(each);
     incoming.on('data', (data) => (each.body += data.toString('latin1'))).on('error', () => {});
-  }).on('clientError', () => (refused = true)).on('checkExpectation', () => (refused = true));
+  };
+  const server = http.createServer(note).on('checkExpectation', note).on('clientError', () => (refused = true));
   const socket = new Duplex({ read() {}, write: (_data, _encoding, done) => done() });
   server.emit('connection', socket);
   socket.push(bytes(text));
@@ -75,7 +76,7 @@ test('where node:http accepts the same requests, we agree on where each one ends
     const [ours, theirs] = [serve(text, [Infinity]), await askNode(text)];
     const complete = ours.requests.filter((each) => each.complete).map(({ method, target, body }) => [method, target, body]);
     const common = !ours.ended && !theirs.refused ? Infinity : Math.min(complete.length, theirs.complete.length);
-    t.deepEqual(complete.slice(0, common), theirs.complete.slice(0, common));
+    t.deepEqual(complete.slice(0, common), theirs.complete.slice(0, common), JSON.stringify(text));
     compared += complete.slice(0, common).filter(([, , body]) => body !== '').length;
   }), runs(1000));
   t.true(compared > 200, `only ${compared} bodies were compared`);

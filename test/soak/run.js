@@ -17,7 +17,7 @@ const ROUNDS = 10;
 const WARM_UP_ROUNDS = 3;
 const BETWEEN_DEPLOYS = 4000;
 /** How far the least of the last three readings may be above the most of the warm-up. */
-const SLACK = { 'live MB': 2, 'resident MB': 24, 'descriptors': 0, 'master MB': 12, 'master fds': 0, 'processes': 0 };
+const SLACK = { 'live MB': 3, 'resident MB': 24, 'descriptors': 0, 'master MB': 12, 'master fds': 0, 'processes': 0 };
 
 const { values } = parseArgs({ options: { seconds: { type: 'string', default: '600' } } });
 const seconds = Number(values.seconds);

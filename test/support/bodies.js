@@ -66,9 +66,19 @@ export function connectClient(origin, h2, { keepAlive = true } = {}) {
 export async function verify({ path, status, expected }, response, between) {
   if (response.status !== status) throw new Error(`${path} got ${response.status}`);
   let at = 0;
-  for await (const chunk of response.stream) {
+  for await (const chunk of chunksOf(response.stream)) {
     if (!chunk.equals(expected.subarray(at, (at += chunk.length)))) throw new Error(`${path} has wrong bytes before offset ${at}`);
     if (await between(at)) return;
   }
   if (at !== expected.length) throw new Error(`${path} ended after ${at} of ${expected.length} bytes`);
+}
+
+/** When a TLS session closes, node:http2 destroys its streams, even one that has wholly arrived and is not yet read. */
+async function* chunksOf(stream) {
+  try {
+    yield* stream;
+  } catch (error) {
+    if (stream.rstCode !== 0) throw error;
+    yield* stream.readableBuffer;
+  }
 }
