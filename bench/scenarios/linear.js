@@ -1,4 +1,5 @@
-// What one unit of input costs the server at a usual size and at ten times that. Linear cost keeps the ratio at 1 or under.
+// What a connection costs the server with one unit of some input, with a usual amount, and with ten times that.
+// The first shows the fixed cost. With linear cost, the last grows by a factor of 10 at most.
 import { once } from 'node:events';
 import { writeSync } from 'node:fs';
 import { PROBE } from '../../test/support/capped.js';
@@ -63,16 +64,16 @@ function linear(title, byteAtATime) {
       const server = await startServer('h2o-ts', { paths: { '/': { ...PROBE, 'file.dir': tempDir({ file: patternBytes(600), last: 'the last' }) } } });
       const cells = ([name, ...rest]) => console.log(`  ${name.padEnd(24)}${rest.map((cell) => cell.padStart(16)).join('')}`);
       try {
-        cells(['', 'usual size', 'us/unit', 'at ten times', 'ratio']);
+        cells(['', 'usual size', 'us at 1', 'us at usual', 'us at ten times', 'growth']);
         for (const [name, [usual, make]] of Object.entries(INPUTS)) {
-          const perUnit = [];
+          const costs = [];
           await cost(server, make(usual * 10), false, seconds * 250);
-          for (const size of [usual, usual * 10]) {
+          for (const size of [1, usual, usual * 10]) {
             const samples = [];
             for (let round = 0; round < rounds; round++) samples.push(await cost(server, make(size), byteAtATime, seconds * 125));
-            perUnit.push(median(samples) / size);
+            costs.push(median(samples));
           }
-          cells([name, String(usual), ...perUnit.map((value) => value.toFixed(3)), (perUnit[1] / perUnit[0]).toFixed(2)]);
+          cells([name, String(usual), ...costs.map((value) => value.toFixed(0)), (costs[2] / costs[1]).toFixed(1)]);
         }
       } finally {
         await server.stop();
@@ -82,6 +83,6 @@ function linear(title, byteAtATime) {
 }
 
 export default {
-  'linear': linear('CPU per unit of input, at a usual size and at ten times that', false),
+  'linear': linear('CPU for inputs of a usual size, and of ten times that', false),
   'linear-bytes': linear('The same, with input that arrives a byte at a time', true),
 };
