@@ -434,7 +434,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
 
   private close(): void {
     this.closing = true;
-    outbox.flush();
+    outbox.flush(true);
     this.transport.close();
     if (this.transport.fd !== -1) this.writer.watchForStall();
   }

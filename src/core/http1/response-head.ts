@@ -2,11 +2,11 @@ import { currentHttpDate } from '../http/date.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { Exchange } from '../http/exchange.js';
 import { isConnectionField } from '../http/field-names.js';
-import { writeOctets } from '../http/octets.js';
 import { type HttpError, allowsContent, reasonFor } from '../http/status.js';
 import { OUTBOX_SIZE, outbox } from '../net/outbox.js';
 import type { Transport } from '../net/transport.js';
 import { now } from '../net/turn.js';
+import { writeFieldLine } from './field-line.js';
 import { claimsGoingAway } from './going-away.js';
 
 interface Opening {
@@ -47,12 +47,12 @@ export function writeResponseHead(
   const lines = openingLines(status, exchange.reason, date, server, persistence);
   out.set(lines, start);
   let at = start + lines.length;
-  if (chunked) at = writeField(out, at, 'transfer-encoding', 'chunked');
-  else if (contentLength !== -1 && allowsContent(status)) at = writeField(out, at, 'Content-Length', `${contentLength}`);
+  if (chunked) at = writeFieldLine(out, at, 0, 'transfer-encoding', 'chunked');
+  else if (contentLength !== -1 && allowsContent(status)) at = writeFieldLine(out, at, 0, 'Content-Length', `${contentLength}`);
   for (let i = 0; i < items.length; i += 3) {
     const name = items[i];
     const ours = name === 'content-length' || (name === 'server' && server !== '') || (isConnectionField(name) && (status !== 101 || name !== 'upgrade'));
-    if (!ours) at = writeField(out, at, items[i + 2], items[i + 1]);
+    if (!ours) at = writeFieldLine(out, at, i / 3 + 1, items[i + 2], items[i + 1]);
   }
   out[at++] = 0x0d;
   out[at++] = 0x0a;
@@ -69,16 +69,6 @@ function openingLines(status: number, reason: string, date: string, server: stri
   const bytes = Buffer.from(`${first}${date && `Date: ${date}\r\n`}${server && `Server: ${server}\r\n`}Connection: ${persistence}\r\n`, 'latin1');
   openings[status] = { reason, date, server, persistence, bytes };
   return bytes;
-}
-
-function writeField(out: Buffer, offset: number, name: string, value: string): number {
-  let at = writeOctets(out, offset, name);
-  out[at++] = 0x3a;
-  out[at++] = 0x20;
-  at = writeOctets(out, at, value);
-  out[at++] = 0x0d;
-  out[at++] = 0x0a;
-  return at;
 }
 
 /** The whole response to a head that could not be understood. */

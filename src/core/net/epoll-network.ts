@@ -5,6 +5,7 @@ import {
 } from './linux.js';
 import { BACKLOG } from './node-network.js';
 import { type Pollable, Poller, READABLE, UNWATCHED } from './poller.js';
+import { Rush } from './rush.js';
 import { Timer, type TimerOwner } from './timer.js';
 import { type Acceptor, NO_ENDPOINT, type Network, type SocketAddress, type Transport, type TransportSink } from './transport.js';
 import { defer } from './turn.js';
@@ -21,10 +22,10 @@ export function createEpollNetwork(system: Linux): Network {
   const poller = new Poller(system);
   return {
     name: 'epoll',
-    async listen({ fd }, accept, report): Promise<Acceptor> {
+    async listen({ fd }, accept, report, mayDefer): Promise<Acceptor> {
       // A socket that shares a port is bound early, but gets connections only from now.
       if (system.listen(fd, BACKLOG) < 0) throw systemError(system.errno(), 'listen');
-      return new EpollAcceptor(poller, fd, accept, report);
+      return new EpollAcceptor(poller, fd, accept, report, mayDefer ? new Rush(system, fd) : null);
     },
     connect: (address, sink, connected) => connect(poller, address, sink, connected),
   };
@@ -41,6 +42,7 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
     private fd: number,
     private readonly accept: (transport: Transport) => void,
     private readonly report: (error: Error) => void,
+    private readonly rush: Rush | null,
   ) {
     const { system } = poller;
     // An inherited socket may be blocking. Accepted sockets inherit TCP_NODELAY.
@@ -65,6 +67,7 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
     if (this.fd === -1) return;
     this.pause();
     for (let taken = 0; emptyQueue && taken < BACKLOG && this.acceptOne(); ) taken++;
+    this.rush?.stop();
     this.poller.system.close(this.fd);
     this.rest.dispose();
     this.poller.leave(this.fd);
@@ -92,7 +95,8 @@ class EpollAcceptor implements Acceptor, Pollable, TimerOwner {
     const fd = system.accept4(this.fd, peerAddress, peerLength, SOCK_FLAGS);
     if (fd >= 0) {
       this.starved = false;
-      this.accept(new EpollTransport(this.poller, fd, decodeAddress(system, peerAddress), null));
+      this.rush?.onAccept();
+      this.accept(new EpollTransport(this.poller, fd, decodeAddress(system, peerAddress), null, this.rush?.on));
       return true;
     }
     const errno = system.errno();

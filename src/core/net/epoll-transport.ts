@@ -31,16 +31,18 @@ export class EpollTransport implements Transport, Pollable, Deferred {
   private wantsDrain = false;
   private afterFlush: 'nothing' | 'end' | 'close' = 'nothing';
   private writeEnded = false;
+  /** The kernel was told to hold the last write back for more. */
+  private corked = false;
   /** Set by a failed write. Reading goes on, since the peer's last words may say why. */
   private error: Error | null = null;
   private localEndpoint: Endpoint | null = null;
   private pacer: Pacer | null = null;
 
   /** With `connected`, the socket is still connecting. `fd` is -1 once closed. */
-  constructor(private readonly poller: Poller, public fd: number, private readonly peer: Endpoint, private connected: (() => void) | null) {
+  constructor(private readonly poller: Poller, public fd: number, private readonly peer: Endpoint, private connected: (() => void) | null, hasInput: boolean = false) {
     if (fd === -1) return;
     poller.join(fd, this);
-    this.updateInterest();
+    if (!hasInput || !poller.tryAtOnce(this)) this.updateInterest();
   }
 
   write(data: Buffer, length: number, more: boolean = false): void {
@@ -130,6 +132,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     else if (result !== -EAGAIN && result !== -EINTR) this.shut(systemError(-result, 'read'));
     else if ((events & (FAILED | HUNG_UP)) !== 0) this.onHangUp();
     if ((events & WRITABLE) !== 0 && this.fd !== -1) this.onWritable();
+    if (this.interest === UNWATCHED) this.updateInterest();
   }
 
   fail(error: unknown): void {
@@ -189,6 +192,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
   private send(data: Buffer, length: number, more: boolean): number {
     const { system } = this.poller;
     const sent = system.send(this.fd, data, length, more ? MSG_NOSIGNAL | MSG_MORE : MSG_NOSIGNAL);
+    this.corked = more;
     if (sent >= 0) return sent;
     const errno = system.errno();
     if (errno === EAGAIN || errno === EINTR) return 0;
@@ -203,6 +207,8 @@ export class EpollTransport implements Transport, Pollable, Deferred {
 
   private settle(): void {
     if (this.fd === -1 || this.queue !== null) return;
+    // Closing with unread input would reset the connection, and drop what is held back.
+    if (this.corked) this.poller.system.shutdown(this.fd, SHUT_WR);
     if (this.afterFlush === 'close' || this.readEnded) return this.shut(this.error);
     if (!this.writeEnded) this.poller.system.shutdown(this.fd, SHUT_WR);
     this.writeEnded = true;

@@ -40,6 +40,8 @@ export class Poller {
   private readonly eventsAddress: number;
   private readonly members: (Pollable | null)[] = [];
   private readonly ready: (Pollable | null)[] = new Array<Pollable | null>(MAX_EVENTS).fill(null);
+  private readonly newcomers: Pollable[] = [];
+  private polling = false;
   private count = 0;
 
   constructor(readonly system: Linux) {
@@ -49,7 +51,7 @@ export class Poller {
     this.arenaAddress = system.addressOf(this.arena);
     this.fd = system.epoll_create1(EPOLL_CLOEXEC);
     if (this.fd < 0) throw systemError(system.errno(), 'epoll_create');
-    this.handle = system.poll(this.fd, () => this.turn());
+    this.handle = system.poll(this.fd, () => this.poll());
     this.handle.unref();
   }
 
@@ -74,13 +76,35 @@ export class Poller {
     return this.system.epoll_ctl(this.fd, operation, fd, this.eventsAddress + at * 4) === 0;
   }
 
-  private turn(): void {
+  /**
+   * A new connection that has sent its request already may be done before it needs to be watched.
+   * So it gets a turn straight after the one that accepted it. False if it cannot have one.
+   */
+  tryAtOnce(member: Pollable): boolean {
+    return this.polling && this.newcomers.length < MAX_EVENTS && this.newcomers.push(member) > 0;
+  }
+
+  private poll(): void {
+    const { events, ready, newcomers } = this;
+    let count = this.system.epoll_wait(this.fd, this.eventsAddress, MAX_EVENTS, 0);
+    for (let i = 0; i < count; i++) ready[i] = this.members[events[i * WORDS + DATA_WORD]];
+    this.polling = true;
+    this.turn(count);
+    this.polling = false;
+    count = newcomers.length;
+    if (count === 0) return;
+    for (let i = count - 1; i >= 0; i--) {
+      ready[i] = newcomers.pop() as Pollable;
+      events[i * WORDS] = READABLE;
+    }
+    this.turn(count);
+  }
+
+  private turn(count: number): void {
     const { events, ready } = this;
-    const count = this.system.epoll_wait(this.fd, this.eventsAddress, MAX_EVENTS, 0);
     for (let i = 0, offset = 0; i < count; i++) {
-      const member = (ready[i] = this.members[events[i * WORDS + DATA_WORD]]);
       const room = Math.min(MAX_READ, ARENA_SIZE - offset - (count - i - 1) * RESERVE);
-      if (member !== null) offset += member.fill(events[i * WORDS], offset, room);
+      offset += ready[i]?.fill(events[i * WORDS], offset, room) ?? 0;
     }
     beginTurn();
     for (let i = 0; i < count; i++) {

@@ -56,7 +56,7 @@ export interface Transport {
   readonly buffered: number;
   /** The socket's descriptor, for socket options; -1 if there is none. */
   readonly fd: number;
-  /** Sends the first `length` bytes, copying what cannot go at once. `more` says that a file follows. */
+  /** Sends the first `length` bytes, copying what cannot go at once. `more` says that a file, `end` or `close` follows at once, and may share a packet. */
   write(data: Buffer, length: number, more?: boolean): void;
   /** Returns the bytes sent, 0 if the socket is full, and -1 if the file has no more. Only with nothing buffered. */
   sendFile?(fd: number, offset: number, length: number): number;
@@ -94,8 +94,8 @@ export interface Acceptor {
 
 export interface Network {
   readonly name: 'epoll' | 'node';
-  /** Takes the socket over. `accept` must set the transport's sink. */
-  listen(socket: ListeningSocket, accept: (transport: Transport) => void, report: (error: Error) => void): Promise<Acceptor>;
+  /** Takes the socket over. `accept` must set the transport's sink. With `mayDefer`, a silent connection may be accepted late. */
+  listen(socket: ListeningSocket, accept: (transport: Transport) => void, report: (error: Error) => void, mayDefer?: boolean): Promise<Acceptor>;
   /** Failure reaches `sink.onClose`. Write only after `connected`. */
   connect(address: SocketAddress, sink: TransportSink, connected: () => void): Transport;
 }

@@ -55,7 +55,9 @@ export class Instance {
     for (const { listener, socket } of assignments) {
       const entrance = this.entrances[listener];
       const report = (error: Error): void => this.runtime.log(`cannot accept a connection: ${error.message}`);
-      const acceptor = await (entrance.terminator?.network ?? network()).listen(socket, (transport) => this.accept(transport, entrance), report);
+      // These two promise that closing the listener loses no request, which a connection still held by the kernel would break.
+      const mayDefer = !this.runtime.plan.process.reusePort && !entrance.settings.http1.goingAway;
+      const acceptor = await (entrance.terminator?.network ?? network()).listen(socket, (transport) => this.accept(transport, entrance), report, mayDefer);
       this.acceptors.push({ listener, acceptor });
       if (this.full) acceptor.pause();
     }

@@ -64,13 +64,13 @@ export class OpenSslTransport implements Transport, TransportSink {
     return this.inner.fd;
   }
 
-  write(data: Buffer, length: number): void {
+  write(data: Buffer, length: number, more: boolean = false): void {
     for (let at = 0; at < length && !this.writeEnded; ) {
       const small = this.pacedFinely || this.sent < SMALL_RECORDS_FOR;
       const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(small ? SMALL_RECORD : WRITE_SLICE, length - at));
       at += written;
       if (this.sent < SMALL_RECORDS_FOR) this.sent += written;
-      if (!small || written <= 0 || at === length) this.sendSealed();
+      if (!small || written <= 0 || at === length) this.sendSealed(more);
       if (written <= 0) this.fail();
     }
   }
@@ -175,11 +175,11 @@ export class OpenSslTransport implements Transport, TransportSink {
     if (stopped) this.onEnd();
   }
 
-  private sendSealed(): void {
+  private sendSealed(more: boolean = false): void {
     const { ssl, output, sealed, sealedAddress } = this.shared;
     for (let length = sealed.length; length === sealed.length; ) {
       length = ssl.BIO_read(output, sealedAddress, sealed.length);
-      if (length > 0) this.inner.write(sealed, length);
+      if (length > 0) this.inner.write(sealed, length, more);
     }
   }
 
@@ -188,7 +188,7 @@ export class OpenSslTransport implements Transport, TransportSink {
     this.writeEnded = true;
     if (this.ready !== null) return;
     if (this.shared.ssl.SSL_shutdown(this.session) < 0) this.shared.ssl.ERR_clear_error();
-    this.sendSealed();
+    this.sendSealed(true);
   }
 
   private fail(): void {
