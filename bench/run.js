@@ -21,7 +21,7 @@ for (const file of readdirSync(new URL('scenarios', import.meta.url))) Object.as
 const unknown = positionals.find((name) => !(name in scenarios));
 if (values.list || unknown !== undefined) {
   if (unknown !== undefined) console.error(`There is no scenario "${unknown}". There are:`);
-  for (const [name, { title }] of Object.entries(scenarios)) console.log(`${name.padEnd(20)}${title}`);
+  for (const [name, { title }] of Object.entries(scenarios)) console.log(`${name.padEnd(22)}${title}`);
   process.exit(unknown === undefined ? 0 : 2);
 }
 

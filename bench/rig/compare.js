@@ -4,7 +4,7 @@ import { cpuSeconds, processTree, residentMegabytes } from './processes.js';
 import { SERVER_NAMES, isInstalled, startServer } from './servers.js';
 
 /** It also lets new files age past the time in which they are read afresh. */
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 3;
 
 let certificate;
 

@@ -45,7 +45,7 @@ export class Http2Link implements Link, DialListener, SessionOwner, Deferred {
     if (session !== null) {
       let sent = 0;
       while (sent < waiting.length && session.hasRoom()) session.open(waiting[sent++]);
-      waiting.splice(0, sent);
+      if (sent > 0) this.waiting = waiting.slice(sent);
     } else if (this.dial === null && waiting.length > 0) {
       this.dial = new Dial(this.pool, '', this);
       this.dial.start();

@@ -8,6 +8,7 @@ import { MAX_31_BITS, read31 } from '../http2/frames.js';
 import { HpackDecoder } from '../http2/hpack/decoder.js';
 import { PeerSettings } from '../http2/peer-settings.js';
 import { ReceiveWindow } from '../http2/receive-window.js';
+import { StreamTable } from '../http2/stream-table.js';
 import { outbox } from '../net/outbox.js';
 import type { Transport, TransportSink } from '../net/transport.js';
 import type { SlotOwner } from './job.js';
@@ -33,6 +34,7 @@ export interface SessionOwner {
 export class ClientStream {
   session: ClientSession | null = null;
   id = 0;
+  nextInTable: ClientStream | null = null;
   status = 0;
   received = 0;
   /** Received since the last WINDOW_UPDATE. */
@@ -53,7 +55,7 @@ export class ClientSession implements TransportSink, FrameSink {
   private readonly receiveWindow = new ReceiveWindow(frames.DEFAULT_WINDOW);
   private readonly writer: FrameWriter;
   private readonly peer: PeerSettings;
-  private readonly streams = new Map<number, ClientStream>();
+  private readonly streams = new StreamTable<ClientStream>();
   private readonly uploads = new Set<ClientStream>();
   private sendWindow: number = frames.DEFAULT_WINDOW;
   private lastId = -1;
@@ -80,7 +82,7 @@ export class ClientSession implements TransportSink, FrameSink {
     stream.id = this.lastId += 2;
     stream.status = stream.received = stream.unacknowledged = stream.uploaded = 0;
     stream.window = this.peer.initialWindow;
-    this.streams.set(stream.id, stream);
+    this.streams.add(stream);
     this.writer.fieldBlock(stream.id, body?.length ? 0 : frames.END_STREAM, pseudo, headers);
     if (body?.length) this.upload(this.uploads.add(stream));
     if (this.lastId === MAX_31_BITS) this.retire();
@@ -198,7 +200,7 @@ export class ClientSession implements TransportSink, FrameSink {
 
   private remove(stream: ClientStream): void {
     stream.session = null;
-    this.streams.delete(stream.id);
+    this.streams.delete(stream);
     if (this.uploads.size > 0) this.uploads.delete(stream);
     if (this.retired && this.streams.size === 0) this.close();
     else this.owner.onRoom();

@@ -1,5 +1,6 @@
 // A worker's lines for one log, gathered as bytes until there are enough or they have waited long enough.
 import type { Writable } from 'node:stream';
+import { copyBytes } from '../http/octets.js';
 import { FRAME_HEAD, MAX_QUEUED, writeFrameHead } from './frames.js';
 import { countLines } from './sink.js';
 
@@ -42,7 +43,7 @@ export class Batch {
       this.dropped += countLines(this.bytes.subarray(FRAME_HEAD, length));
       if (this.timer === null) this.wait();
     } else {
-      const frame = Buffer.from(this.bytes.subarray(0, length));
+      const frame = copyBytes(this.bytes, 0, length);
       writeFrameHead(frame, this.index, this.dropped);
       this.dropped = 0;
       if (outlet.writable) outlet.write(frame);

@@ -8,6 +8,7 @@ interface Koffi {
   load(path: null): { func(definition: string): unknown };
   errno(): number;
   address(buffer: Buffer): bigint;
+  view(address: bigint, length: number): ArrayBuffer;
   proto(definition: string): unknown;
   pointer(type: unknown): unknown;
   register(callback: unknown, type: unknown): bigint;
@@ -27,6 +28,8 @@ export interface Ffi {
   errno(): number;
   /** Only for a buffer from `allocUnsafeSlow` that stays referenced: its memory never moves. */
   addressOf(buffer: Buffer): number;
+  /** C's memory as a Buffer. It must stay allocated for as long as that is used. */
+  view(address: number, length: number): Buffer;
   /** Calls back from Node's loop while `fd` is readable. The handle dies if nothing refers to it. */
   poll(fd: number, callback: () => void): PollHandle;
 }
@@ -50,6 +53,7 @@ function load(): Ffi | null {
       callback: (definition, implementation) => Number(koffi.register(implementation, koffi.pointer(koffi.proto(definition)))),
       errno: koffi.errno,
       addressOf: (buffer) => Number(koffi.address(buffer)),
+      view: (address, length) => Buffer.from(koffi.view(BigInt(address), length)),
       poll: (fd, callback) => koffi.node.poll(fd, { readable: true }, callback),
     };
   } catch {

@@ -12,9 +12,9 @@ export const FIRST_INHERITED = 4;
 const NO_INSPECTOR = process.allowedNodeEnvironmentFlags.has('--disable-sigusr1') ? '--disable-sigusr1' : '--inspect-port=..:0';
 const IS_INSPECTED = process.execArgv.some((flag) => flag.startsWith('--inspect'));
 /** By default V8 stops inlining before it has covered a request's path, which costs about a tenth of its time in JavaScript. */
-const INLINING = ['--max-inlined-bytecode-size=1000', '--max-inlined-bytecode-size-cumulative=3000'];
+const INLINING = '--max-inlined-bytecode-size-cumulative=2000';
 /** A request's objects die young, so a small nursery costs no speed and saves 30 MB. */
-const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', ...INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
+const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
 
 export class Child<Calls extends Methods<Calls>> {
   readonly process: ChildProcess;

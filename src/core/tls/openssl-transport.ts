@@ -1,4 +1,4 @@
-// TLS over any Transport, by calling OpenSSL. Every connection shares one pair of memory BIOs, so an idle one
+// TLS over any Transport, by calling OpenSSL. Every connection shares one BIO for input and one for output, so an idle one
 // holds no buffers. The rule that makes this safe: both BIOs are empty whenever control leaves this file.
 import type { Endpoint, Pace, PacingPolicy, TlsInfo, Transport, TransportSink } from '../net/transport.js';
 import { type OpenSsl, takeError } from './openssl.js';
@@ -6,6 +6,8 @@ import { type OpenSsl, takeError } from './openssl.js';
 const RECORD = 16 * 1024;
 const READ_SLICE = 128 * 1024;
 const WRITE_SLICE = 256 * 1024;
+/** Room for all that is written between two sends: a slice in the smallest records that a client can ask for, or a handshake. */
+const RING = 1024 * 1024;
 /** A record is of no use until all of it has come, so while the congestion window is small each fits in one packet. */
 const SMALL_RECORD = 1360;
 const SMALL_RECORDS_FOR = 32 * 1024;
@@ -17,17 +19,32 @@ const SHUT_BOTH_WAYS = 3;
 export class SharedBuffers {
   /** Room for a slice, the record that it completes, and one more. */
   readonly plain: Buffer = Buffer.allocUnsafeSlow(READ_SLICE + 3 * RECORD);
-  readonly sealed: Buffer = Buffer.allocUnsafeSlow(WRITE_SLICE + RECORD);
   readonly plainAddress: number;
-  readonly sealedAddress: number;
   readonly input: number;
+  /** One end of a BIO pair, whose ring starts afresh each time that it is emptied. */
   readonly output: number;
+  /** The ring itself, so that records are sent from where OpenSSL put them. */
+  readonly sealed: Buffer;
+  private readonly reader: number;
+  private readonly pointer: Buffer = Buffer.allocUnsafeSlow(8);
+  private readonly pointerAddress: number;
 
   constructor(readonly ssl: OpenSsl) {
     this.plainAddress = ssl.addressOf(this.plain);
-    this.sealedAddress = ssl.addressOf(this.sealed);
+    this.pointerAddress = ssl.addressOf(this.pointer);
     this.input = ssl.BIO_new(ssl.BIO_s_mem());
-    this.output = ssl.BIO_new(ssl.BIO_s_mem());
+    const [output, reader] = [Buffer.alloc(8), Buffer.alloc(8)];
+    if (ssl.BIO_new_bio_pair(output, RING, reader, RECORD) !== 1) throw takeError(ssl, 'TLS');
+    this.output = Number(output.readBigUInt64LE());
+    this.reader = Number(reader.readBigUInt64LE());
+    ssl.BIO_write(this.output, output, 1);
+    this.takeSealed();
+    this.sealed = ssl.view(Number(this.pointer.readBigUInt64LE()), RING);
+  }
+
+  /** Empties the output. Returns how many bytes it had, which are in `sealed` until the next write. */
+  takeSealed(): number {
+    return this.ssl.BIO_nread(this.reader, this.pointerAddress, RING);
   }
 }
 
@@ -70,7 +87,7 @@ export class OpenSslTransport implements Transport, TransportSink {
       const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(small ? SMALL_RECORD : WRITE_SLICE, length - at));
       at += written;
       if (this.sent < SMALL_RECORDS_FOR) this.sent += written;
-      if (!small || written <= 0 || at === length) this.sendSealed(more);
+      if (!small || written <= 0 || at === length || at % WRITE_SLICE < SMALL_RECORD) this.sendSealed(more);
       if (written <= 0) this.fail();
     }
   }
@@ -176,11 +193,8 @@ export class OpenSslTransport implements Transport, TransportSink {
   }
 
   private sendSealed(more: boolean = false): void {
-    const { ssl, output, sealed, sealedAddress } = this.shared;
-    for (let length = sealed.length; length === sealed.length; ) {
-      length = ssl.BIO_read(output, sealedAddress, sealed.length);
-      if (length > 0) this.inner.write(sealed, length, more);
-    }
+    const length = this.shared.takeSealed();
+    if (length > 0) this.inner.write(this.shared.sealed, length, more);
   }
 
   private sendCloseNotify(): void {

@@ -34,13 +34,14 @@ function load(): OpenSsl | null {
 }
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
-function bindCalls({ bind, callback, addressOf }: Ffi) {
+function bindCalls({ bind, callback, addressOf, view }: Ffi) {
   type Argument = number | string | Uint8Array | null;
   const number = (definition: string): ((...values: Argument[]) => number) => bind(definition.replaceAll('ptr', 'uintptr_t'));
   const text = (definition: string): ((...values: Argument[]) => string | null) => bind(`const char *${definition.replaceAll('ptr', 'uintptr_t')}`);
   return {
     callback,
     addressOf,
+    view,
     memcpy: number('ptr memcpy(void *, ptr, size_t)'),
     copyIn: number('ptr memcpy(ptr, void *, size_t)'),
     CRYPTO_memdup: number('ptr CRYPTO_memdup(void *, size_t, const char *, int)'),
@@ -49,6 +50,8 @@ function bindCalls({ bind, callback, addressOf }: Ffi) {
     ERR_reason_error_string: text('ERR_reason_error_string(unsigned long)'),
     BIO_s_mem: number('ptr BIO_s_mem()'),
     BIO_new: number('ptr BIO_new(ptr)'),
+    BIO_new_bio_pair: number('int BIO_new_bio_pair(void *, size_t, void *, size_t)'),
+    BIO_nread: number('int BIO_nread(ptr, ptr, int)'),
     BIO_up_ref: number('int BIO_up_ref(ptr)'),
     BIO_free: number('int BIO_free(ptr)'),
     BIO_write: number('int BIO_write(ptr, void *, int)'),

@@ -1,0 +1,82 @@
+// A worker process. Its generation starts it, and it never outlives that parent.
+import { Socket } from 'node:net';
+import { become } from '../config/accounts.js';
+import { stackOf } from '../errors.js';
+import { linux } from '../net/linux.js';
+import { onFault } from '../net/turn.js';
+import { judgeHealth } from '../server/health.js';
+import { Instance } from '../server/instance.js';
+import { Runtime } from '../server/runtime.js';
+import { VERSION } from '../version.js';
+import { keepCapabilities } from './capabilities.js';
+import { Channel } from './channel.js';
+import { ignoreMasterSignals } from './child.js';
+import type { WorkerCalls, WorkerOwner, WorkerSetup } from './protocol.js';
+
+/** How long a worker whose parent has gone may take to finish, in milliseconds. */
+const ORPHAN_TIMEOUT = 1000;
+const PR_SET_PDEATHSIG = 1;
+const SIGKILL = 9;
+
+const answerers = new Map<string, (message: unknown) => unknown>();
+let serving: { instance: Instance; setup: WorkerSetup } | null = null;
+let stopping = false;
+
+const calls: WorkerCalls = {
+  prepare,
+  checkHealth: async (target) => judgeHealth((await serving?.instance.askHealth(target)) ?? []),
+  listen: async () => serving?.instance.listen(serving.setup.sockets.map(({ listener, fd }) => ({ listener, socket: { fd } }))),
+  stop,
+  ask: (service, message) => answerers.get(service)?.(message),
+};
+const parent = new Channel<WorkerOwner>(process, calls);
+const log = (line: string): void => void parent.notify('log', line);
+const logFault = (error: unknown): void => log(`internal error in worker ${process.pid}: ${stackOf(error)}`);
+
+onFault(logFault);
+process.on('uncaughtException', logFault);
+process.on('disconnect', () => stop(ORPHAN_TIMEOUT, []));
+process.on('SIGTERM', () => parent.notify('askedToLeave'));
+ignoreMasterSignals();
+
+async function prepare(setup: WorkerSetup): Promise<void> {
+  const { version, plan, slot, services } = setup;
+  if (version !== VERSION) throw new Error(`h2o ${VERSION} is now on disk, but ${version} read the configuration; deploy it`);
+  const runtime = new Runtime(plan, {
+    log,
+    service: (id) => ({
+      ...services[id],
+      request: (message) => parent.call('request', id, message),
+      openStream: () => (services[id].stream === undefined ? null : new Socket({ fd: services[id].stream, readable: false })),
+      onAsk: (answer) => void answerers.set(id, answer),
+    }),
+  });
+  const instance = new Instance(runtime, slot);
+  if (plan.process.cpus !== null) pinTo(plan.process.cpus[slot]);
+  await instance.prepare();
+  const { user } = plan.process;
+  if (user !== null) keepCapabilities(plan.capabilities, () => become(user));
+  // This covers a worker that is too busy to notice. Changing user clears it, so it comes after.
+  linux?.prctl(PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0);
+  await runtime.emit('start');
+  serving = { instance, setup };
+}
+
+function stop(timeout: number, closing: number[]): void {
+  if (serving === null) process.exit(0);
+  const { instance } = serving;
+  if (stopping) return instance.limitDrain(timeout);
+  stopping = true;
+  void instance.stop(timeout, closing).catch(logFault).then(async (cutOff) => {
+    // A reply shows that the parent has read all that we sent before.
+    await parent.call('drained', cutOff ?? 0).catch(() => {});
+    process.exit(0);
+  });
+}
+
+function pinTo(cpu: number): void {
+  const mask = Buffer.alloc(128);
+  mask[cpu >> 3] = 1 << (cpu & 7);
+  if (linux === null) log('num-threads: workers cannot be pinned to CPUs on this system');
+  else if (linux.sched_setaffinity(0, mask.length, mask) !== 0) throw new Error(`num-threads: cannot run on CPU ${cpu}`);
+}
