@@ -9,7 +9,7 @@ const ABOVE_ENGINES = {
   message: 'An engine knows no configuration, routing or feature.',
 };
 const SOCKETS = {
-  regex: '^(node:)?(net|tls|fs)($|/)|[.]/tls/|[.]/net/(?!(transport|input-buffer|outbox|linger|timer|turn)[.]js$)',
+  regex: '^(node:)?(net|tls|fs)($|/)|[.]/tls/|[.]/net/(?!(transport|input-buffer|outbox|linger|stall|timer|turn)[.]js$)',
   message: 'An engine knows a Transport, and no socket or file.',
 };
 // A CGI response has HTTP/1's field syntax, so head.js is shared.
