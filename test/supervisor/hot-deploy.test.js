@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import test from 'ava';
 import { execa } from 'execa';
 import { makeCertificate } from '../support/certificates.js';
-import { request } from '../support/clients.js';
+import { rawConnection, request } from '../support/clients.js';
 import { ANY_PORT, LEAN, ask, controlSocketsOf, descendantsOf, keepAsking, makeDeployment, startDeployment } from '../support/deploy.js';
 import { tempDir } from '../support/files.js';
 import { CLI, isRunning, runH2o } from '../support/h2o.js';
@@ -37,9 +37,14 @@ test.serial('a deploy shows its steps, lets a request finish, and returns once t
   const old = await site.ask();
   const slow = request(site.url, '/hold/slow', { headers: { connection: 'keep-alive' } });
   await site.began('slow');
+  const idle = rawConnection(site.port);
+  idle.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await idle.waitFor(/"version":1/);
   site.release(2);
   const deploying = site.deploy('--health', '/');
   await until(async () => (await site.ask()).version === 2);
+  // The new worker answers a moment before the old one is told to drain, which this shows.
+  await idle.closed;
   t.true(isRunning(old.pid));
   site.letGo('slow');
   const { exitCode, stdout } = await deploying;

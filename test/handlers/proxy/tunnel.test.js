@@ -21,6 +21,7 @@ async function openTunnel(t, directives, { protocol = 'websocket', early = '', t
   client.write(`GET / HTTP/1.1\r\nHost: a\r\nConnection: keep-alive, Upgrade\r\nUpgrade: ${protocol}\r\n\r\n${early}`);
   const [{ headers }, server] = await once(backend.server, 'upgrade');
   server.allowHalfOpen = true;
+  t.teardown(() => server.destroy());
   server.write(`${SWITCH}${headers.upgrade}\r\n\r\nhello`);
   await client.waitFor(/^HTTP\/1\.1 101 .*\r\nUpgrade: .*\r\n\r\nhello$/s);
   return { client, server, site, backend, headers };
