@@ -13,8 +13,11 @@ const NO_INSPECTOR = process.allowedNodeEnvironmentFlags.has('--disable-sigusr1'
 const IS_INSPECTED = process.execArgv.some((flag) => flag.startsWith('--inspect'));
 /** By default V8 stops inlining before it has covered a request's path, which costs about a tenth of its time in JavaScript. */
 const INLINING = '--max-inlined-bytecode-size-cumulative=2000';
-/** A request's objects die young, so a small nursery costs no speed and saves 30 MB. */
-const NODE_FLAGS = ['--max-semi-space-size=4', '--expose-gc', INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
+/**
+ * A request's objects die young, so a small nursery costs no speed and saves 30 MB. After a burst in which many were
+ * in flight, V8 would decide to make them all in the old heap.
+ */
+const NODE_FLAGS = ['--max-semi-space-size=4', '--no-allocation-site-pretenuring', '--expose-gc', INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
 
 export class Child<Calls extends Methods<Calls>> {
   readonly process: ChildProcess;
