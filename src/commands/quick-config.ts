@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { parseUrl } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
 import { toOctets } from '../core/http/octets.js';
+import { shellQuote } from '../core/shell-quote.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 
 export interface QuickFlags {
@@ -37,7 +38,7 @@ export function quickConfig(directory: string | undefined, flags: QuickFlags): C
 function terminalLog(): Config {
   const format = '%h %u %t "%r" %s %b %{duration}x';
   const words = [process.execPath, fileURLToPath(new URL('../cli.js', import.meta.url)), 'log-tail', '--format', format, '-'];
-  return { path: `| exec ${words.map((word) => `'${word.replaceAll("'", "'\\''")}'`).join(' ')}`, format };
+  return { path: `| exec ${words.map(shellQuote).join(' ')}`, format };
 }
 
 function serveFiles(directory: string): Config {

@@ -3,6 +3,7 @@ import { hostname, networkInterfaces } from 'node:os';
 import { domainToASCII } from 'node:url';
 import type { Config } from '../core/config/tree.js';
 import { escapeControls } from '../core/http/escape.js';
+import { shellQuote } from '../core/shell-quote.js';
 import { type LocalCertificate, ensureLocalCertificate } from '../core/tls/local-ca.js';
 
 /** It also tells the user how to trust the certificate. */
@@ -22,7 +23,7 @@ function namesFor(host: string): string[] {
 }
 
 function advise({ caFile, pin }: LocalCertificate): string {
-  const file = /^[\w@%+=:,./-]+$/.test(caFile) ? caFile : `'${caFile.replaceAll("'", "'\\''")}'`;
+  const file = /^[\w@%+=:,./-]+$/.test(caFile) ? caFile : shellQuote(caFile);
   const system = process.platform === 'darwin'
     ? [`  macOS:     security add-trusted-cert -k ~/Library/Keychains/login.keychain-db ${file}`]
     : [

@@ -1,3 +1,4 @@
+import { shellQuote } from '../../core/shell-quote.js';
 import { type Outline, type Values, everyCommand, nameOf } from './outline.js';
 
 /** It works both as a file in $fpath and when sourced. */
@@ -15,14 +16,14 @@ function defineFunction(command: Outline): string {
     const takes = value === null ? '' : `:${escape(value.name)}:${action(value.values)}`;
     return `*${name}${value === null ? '' : name.startsWith('--') ? '=' : '+'}[${escape(description)}]${takes}`;
   }));
-  const list = (specs: string[]): string => specs.map((spec) => ` \\\n    ${quote(spec)}`).join('');
+  const list = (specs: string[]): string => specs.map((spec) => ` \\\n    ${shellQuote(spec)}`).join('');
   if (command.commands.length === 0) {
     const operands = command.operands.map(({ name, values, many }, index) => `${many ? '*' : index + 1}:${escape(name)}:${action(values)}`);
     return `${functionName(command)}() {\n  _arguments -S${list([...flags, ...operands])}\n}\n`;
   }
   return `${functionName(command)}() {
   local curcontext=$curcontext state line
-  local -a subcommands=(${command.commands.map((child) => `\n    ${quote(`${nameOf(child)}:${child.description}`)}`).join('')}
+  local -a subcommands=(${command.commands.map((child) => `\n    ${shellQuote(`${nameOf(child)}:${child.description}`)}`).join('')}
   )
   _arguments -C${list([...flags, '1: :->command', '*:: :->rest'])} && return
   case $state:$line[1] in
@@ -43,8 +44,4 @@ function action(values: Values): string {
 
 function escape(text: string): string {
   return text.replace(/[\\[\]:]/g, '\\$&');
-}
-
-function quote(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
 }
