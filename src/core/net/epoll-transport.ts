@@ -4,7 +4,7 @@ import { copyBytes } from '../http/octets.js';
 import { systemError } from './ffi.js';
 import { EAGAIN, EINTR, SOL_SOCKET, SO_LINGER, localEndpoint, socketError } from './linux.js';
 import { Pacer } from './pacing.js';
-import { FAILED, HUNG_UP, type Pollable, type Poller, READABLE, UNWATCHED, WRITABLE } from './poller.js';
+import { EDGE, FAILED, HUNG_UP, type Pollable, type Poller, READABLE, UNWATCHED, WRITABLE } from './poller.js';
 import { type Endpoint, IDLE_SINK, NO_ENDPOINT, type Pace, type PacingPolicy, type Transport, type TransportSink } from './transport.js';
 import { type Deferred, defer } from './turn.js';
 
@@ -24,6 +24,11 @@ export class EpollTransport implements Transport, Pollable, Deferred {
   private readAt = 0;
   /** What this turn's read gave: a length, 0 for the end, or minus an errno. */
   private readResult = NOTHING_READ;
+  /**
+   * The kernel tells only of new input, which spares it a second look at the socket. That holds while each read is known
+   * to take all there is: on TCP, until a read fills its room or comes with any other event.
+   */
+  private edge: boolean;
   private paused = false;
   private readEnded = false;
   /** The peer is gone while we are paused. Its last bytes wait in the kernel. */
@@ -40,6 +45,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
 
   /** With `connected`, the socket is still connecting. `fd` is -1 once closed. */
   constructor(private readonly poller: Poller, public fd: number, private readonly peer: Endpoint, private connected: (() => void) | null, hasInput: boolean = false) {
+    this.edge = peer !== NO_ENDPOINT;
     if (fd === -1) return;
     poller.join(fd, this);
     if (!hasInput || !poller.tryAtOnce(this)) this.updateInterest();
@@ -120,6 +126,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     const count = system.recv(this.fd, arenaAddress + offset, room, 0);
     this.readAt = offset;
     this.readResult = count >= 0 ? count : -system.errno();
+    if (count === room || events !== READABLE || this.readResult === -EINTR) this.edge = false;
     return count > 0 ? count : 0;
   }
 
@@ -132,7 +139,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     else if (result !== -EAGAIN && result !== -EINTR) this.shut(systemError(-result, 'read'));
     else if ((events & (FAILED | HUNG_UP)) !== 0) this.onHangUp();
     if ((events & WRITABLE) !== 0 && this.fd !== -1) this.onWritable();
-    if (this.interest === UNWATCHED) this.updateInterest();
+    if (this.interest === UNWATCHED || (this.interest === EDGE && !this.edge)) this.updateInterest();
   }
 
   fail(error: unknown): void {
@@ -191,7 +198,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
 
   private send(data: Buffer, length: number, more: boolean): number {
     const { system } = this.poller;
-    const sent = system.send(this.fd, data, length, more ? MSG_NOSIGNAL | MSG_MORE : MSG_NOSIGNAL);
+    const sent = system.send(this.fd, this.poller.output.of(data), length, more ? MSG_NOSIGNAL | MSG_MORE : MSG_NOSIGNAL);
     this.corked = more;
     if (sent >= 0) return sent;
     const errno = system.errno();
@@ -220,6 +227,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     if (this.error === null && (this.queue !== null || this.wantsDrain)) interest |= WRITABLE;
     if (this.connected !== null) interest = WRITABLE;
     else if (this.parked && interest === 0) interest = UNWATCHED;
+    else if (this.edge && interest === READABLE) interest = EDGE;
     if (interest === this.interest) return;
     if (this.poller.watch(this.fd, this.interest, interest)) this.interest = interest;
     else this.shut(systemError(this.poller.system.errno(), 'epoll_ctl'));

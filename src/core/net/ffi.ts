@@ -26,7 +26,7 @@ export interface Ffi {
   /** Makes a C function pointer that lives as long as the process. */
   callback(definition: string, implementation: (...values: never[]) => unknown): number;
   errno(): number;
-  /** Only for a buffer from `allocUnsafeSlow` that stays referenced: its memory never moves. */
+  /** Good for as long as the buffer is referred to: once asked for, its memory never moves. */
   addressOf(buffer: Buffer): number;
   /** C's memory as a Buffer. It must stay allocated for as long as that is used. */
   view(address: number, length: number): Buffer;

@@ -95,7 +95,7 @@ function bindCalls({ bind, errno, addressOf, poll }: Ffi) {
     close: bind<Call>('int close(int)'),
     fcntl: bind<Call>('int fcntl(int, int, long)'),
     recv: bind<Call>('long recv(int, uintptr_t, size_t, int)'),
-    send: bind<Call>('long send(int, void *, size_t, int)'),
+    send: bind<Call>('long send(int, uintptr_t, size_t, int)'),
     sendfile: bind<Call>('long sendfile(int, int, void *, size_t)'),
     setsockopt: bind<Call>('int setsockopt(int, int, int, void *, int)'),
     getsockopt: bind<Call>('int getsockopt(int, int, int, void *, void *)'),

@@ -1,5 +1,6 @@
 // Our sockets sit in one epoll set, which Node's loop watches as a single descriptor. A turn reads every
 // ready socket into one arena before it handles any: that order is what lets one file check serve them all.
+import { AddressMemo } from './address-memo.js';
 import { type PollHandle, systemError } from './ffi.js';
 import type { Linux } from './linux.js';
 import { beginTurn, endTurn, fault } from './turn.js';
@@ -8,6 +9,8 @@ export const READABLE = 0x1;
 export const WRITABLE = 0x4;
 export const FAILED = 0x8;
 export const HUNG_UP = 0x10;
+/** READABLE, told once for each arrival; with urgent data and the peer's end, either of which can cut a read short. */
+export const EDGE = READABLE | 0x2 | 0x2000 | (1 << 31);
 /** An interest that takes the descriptor out of the set. */
 export const UNWATCHED = -1;
 
@@ -33,6 +36,7 @@ const EPOLL_CLOEXEC = 0o2000000;
 export class Poller {
   readonly arena: Buffer = Buffer.allocUnsafeSlow(ARENA_SIZE);
   readonly arenaAddress: number;
+  readonly output: AddressMemo;
   private readonly fd: number;
   private readonly handle: PollHandle;
   /** The events that epoll_wait returns, then one for epoll_ctl. */
@@ -49,6 +53,7 @@ export class Poller {
     this.events = new Int32Array(memory.buffer);
     this.eventsAddress = system.addressOf(memory);
     this.arenaAddress = system.addressOf(this.arena);
+    this.output = new AddressMemo(system.addressOf);
     this.fd = system.epoll_create1(EPOLL_CLOEXEC);
     if (this.fd < 0) throw systemError(system.errno(), 'epoll_create');
     this.handle = system.poll(this.fd, () => this.poll());
