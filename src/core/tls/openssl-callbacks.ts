@@ -1,6 +1,7 @@
 // The functions that OpenSSL calls during a handshake. A C callback is never freed, so every context shares these.
 import { randomFillSync } from 'node:crypto';
 import { fault } from '../net/turn.js';
+import type { SharedBuffers } from './openssl-session.js';
 import type { OpenSsl } from './openssl.js';
 import { ALPN_PROTOCOLS } from './options.js';
 import { type Identity, type Supplies, stapleOf } from './supplies.js';
@@ -19,7 +20,7 @@ export class HandshakeCallbacks {
   readonly identities = new Map<number, Identity>();
   /** The cached session that the hello now being read names. */
   offeredSession: Buffer | null = null;
-  readonly pointers: Record<'serverName' | 'alpn' | 'staple' | 'ticket' | 'findSession' | 'saveSession', number>;
+  readonly pointers: Record<'serverName' | 'alpn' | 'staple' | 'ticket' | 'findSession' | 'saveSession' | 'keyLog', number>;
 
   /** OpenSSL keeps a pointer into this list, so it must not move. */
   private readonly protocols: Buffer;
@@ -29,7 +30,7 @@ export class HandshakeCallbacks {
   private readonly random = Buffer.allocUnsafeSlow(256 * IV);
   private randomUsed = this.random.length;
 
-  constructor(private readonly ssl: OpenSsl) {
+  constructor(private readonly ssl: OpenSsl, private readonly shared: SharedBuffers) {
     const wire = Buffer.from(ALPN_PROTOCOLS.map((name) => String.fromCharCode(name.length) + name).join(''));
     this.protocols = Buffer.allocUnsafeSlow(wire.length).fill(wire);
     const register = (definition: string, onFault: number, run: (...values: number[]) => number): number =>
@@ -49,6 +50,7 @@ export class HandshakeCallbacks {
       ticket: register('int TicketKey(ptr, ptr, ptr, ptr, ptr, int)', TICKET_ERROR, this.setTicketKey),
       findSession: register('ptr FindSession(ptr, ptr, int, ptr)', 0, this.findSession),
       saveSession: register('int SaveSession(ptr, ptr)', 0, this.saveSession),
+      keyLog: register('void KeyLog(ptr, ptr)', 0, this.logKey),
     };
   }
 
@@ -104,6 +106,11 @@ export class HandshakeCallbacks {
     ssl.memcpy(id, idAddress, id.length);
     const der = Buffer.allocUnsafeSlow(ssl.i2d_SSL_SESSION(made, null));
     if (der.length > 0 && ssl.i2d_SSL_SESSION(made, this.pointerTo(der)) > 0) this.suppliesOf(session).saveSession(id, der);
+    return 0;
+  }
+
+  private logKey(_session: number, line: number): number {
+    this.shared.secrets?.note(this.ssl, line);
     return 0;
   }
 

@@ -51,6 +51,7 @@ export function createOpenSslContext(
     ssl.SSL_CTX_callback_ctrl(context, CTRL_SET_SERVERNAME_CALLBACK, callbacks.serverName);
     ssl.SSL_CTX_callback_ctrl(context, CTRL_SET_STATUS_CALLBACK, callbacks.staple);
     ssl.SSL_CTX_set_alpn_select_cb(context, callbacks.alpn, 0);
+    ssl.SSL_CTX_set_keylog_callback(context, callbacks.keyLog);
     setResumption(ssl, context, spec.sessionScope, resumption, callbacks);
     const ciphers = cipherListOf(options) + (identities.some(({ key }) => typeof key === 'number') ? WITHOUT_RSA_EXCHANGE : '');
     if (ssl.SSL_CTX_set_cipher_list(context, ciphers) !== 1) throw takeError(ssl, 'cipher-suite');

@@ -5,15 +5,21 @@ import type { TlsBackend } from './backend.js';
 import type { RemoteKeys } from './neverbleed/remote-keys.js';
 import { HandshakeCallbacks } from './openssl-callbacks.js';
 import { type OpenSslContext, createOpenSslContext } from './openssl-context.js';
-import { OpenSslTransport, SharedBuffers } from './openssl-transport.js';
+import { OpenSslSession, SharedBuffers } from './openssl-session.js';
+import { OpenSslTransport } from './openssl-transport.js';
 import type { OpenSsl } from './openssl.js';
 import type { Supplies } from './supplies.js';
 
-let common: { buffers: SharedBuffers; callbacks: HandshakeCallbacks } | null = null;
+interface Common {
+  buffers: SharedBuffers;
+  callbacks: HandshakeCallbacks;
+}
+
+let common: Common | null = null;
 let lastServer = 0;
 
 export function createOpenSslBackend(ssl: OpenSsl, supplies: Supplies, remoteKeys: RemoteKeys | null, runtime: Runtime): TlsBackend<OpenSslContext> {
-  const { buffers, callbacks } = (common ??= { buffers: new SharedBuffers(ssl), callbacks: new HandshakeCallbacks(ssl) });
+  const { buffers, callbacks } = (common ??= createCommon(ssl));
   const server = ++lastServer;
   callbacks.servers.set(server, supplies);
   runtime.on('stop', () => void callbacks.servers.delete(server));
@@ -33,11 +39,16 @@ export function createOpenSslBackend(ssl: OpenSsl, supplies: Supplies, remoteKey
       ssl.SSL_CTX_free(address);
     },
     start(inner, context, { input, session }, ready) {
-      const transport = new OpenSslTransport(buffers, context.address, inner, ready);
+      const transport = new OpenSslTransport(new OpenSslSession(buffers, context.address), inner, ready);
       callbacks.offeredSession = session;
       transport.onData(input, 0, input.length);
       callbacks.offeredSession = null;
       return transport;
     },
   };
+}
+
+function createCommon(ssl: OpenSsl): Common {
+  const buffers = new SharedBuffers(ssl);
+  return { buffers, callbacks: new HandshakeCallbacks(ssl, buffers) };
 }

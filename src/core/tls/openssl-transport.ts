@@ -1,74 +1,27 @@
-// TLS over any Transport, by calling OpenSSL. Every connection shares one BIO for input and one for output, so an idle one
-// holds no buffers. The rule that makes this safe: both BIOs are empty whenever control leaves this file.
+// TLS over any Transport. Every connection's records are sealed into shared memory. The rule that makes this safe:
+// whatever a call into `records` has sealed is taken at once, even if the call throws.
 import type { Endpoint, Pace, PacingPolicy, TlsInfo, Transport, TransportSink } from '../net/transport.js';
-import { type OpenSsl, takeError } from './openssl.js';
+import type { OpenSslSession } from './openssl-session.js';
+import { READ_SLICE, RECORD, type Records, WRITE_SLICE } from './records.js';
 
-const RECORD = 16 * 1024;
-const READ_SLICE = 128 * 1024;
-const WRITE_SLICE = 256 * 1024;
-/** Room for all that is written between two sends: a slice in the smallest records that a client can ask for, or a handshake. */
-const RING = 1024 * 1024;
 /** A record is of no use until all of it has come, so while the congestion window is small each fits in one packet. */
 const SMALL_RECORD = 1360;
-const SMALL_RECORDS_FOR = 32 * 1024;
-const [BIO_RESET, BIO_PENDING] = [1, 10];
-const SHOULD_RETRY = 8;
-const ERROR_CLOSE_NOTIFY = 6;
-const SHUT_BOTH_WAYS = 3;
-
-export class SharedBuffers {
-  /** Room for a slice, the record that it completes, and one more. */
-  readonly plain: Buffer = Buffer.allocUnsafeSlow(READ_SLICE + 3 * RECORD);
-  readonly plainAddress: number;
-  readonly input: number;
-  /** One end of a BIO pair, whose ring starts afresh each time that it is emptied. */
-  readonly output: number;
-  /** The ring itself, so that records are sent from where OpenSSL put them. */
-  readonly sealed: Buffer;
-  private readonly reader: number;
-  private readonly pointer: Buffer = Buffer.allocUnsafeSlow(8);
-  private readonly pointerAddress: number;
-
-  constructor(readonly ssl: OpenSsl) {
-    this.plainAddress = ssl.addressOf(this.plain);
-    this.pointerAddress = ssl.addressOf(this.pointer);
-    this.input = ssl.BIO_new(ssl.BIO_s_mem());
-    const [output, reader] = [Buffer.alloc(8), Buffer.alloc(8)];
-    if (ssl.BIO_new_bio_pair(output, RING, reader, RECORD) !== 1) throw takeError(ssl, 'TLS');
-    this.output = Number(output.readBigUInt64LE());
-    this.reader = Number(reader.readBigUInt64LE());
-    ssl.BIO_write(this.output, output, 1);
-    this.takeSealed();
-    this.sealed = ssl.view(Number(this.pointer.readBigUInt64LE()), RING);
-  }
-
-  /** Empties the output. Returns how many bytes it had, which are in `sealed` until the next write. */
-  takeSealed(): number {
-    return this.ssl.BIO_nread(this.reader, this.pointerAddress, RING);
-  }
-}
+const SMALL_RECORDS_FOR = 24 * SMALL_RECORD;
 
 export class OpenSslTransport implements Transport, TransportSink {
   sink: TransportSink;
-  /** The SSL object; 0 once it is freed. */
-  private session: number;
+  private records: Records;
+  private handshake: { session: OpenSslSession; ready(protocol: string): void } | null;
   private info: TlsInfo | null = null;
-  private error: Error | null = null;
   /** Counted up to SMALL_RECORDS_FOR. */
   private sent = 0;
   private pacedFinely = false;
   private readEnded = false;
   private writeEnded = false;
 
-  /** `ready` is cleared once the handshake is done. */
-  constructor(private readonly shared: SharedBuffers, context: number, private readonly inner: Transport, private ready: ((protocol: string) => void) | null) {
-    const { ssl, input, output } = shared;
-    this.session = ssl.SSL_new(context);
-    if (this.session === 0) throw takeError(ssl, 'TLS');
-    ssl.BIO_up_ref(input);
-    ssl.BIO_up_ref(output);
-    ssl.SSL_set_bio(this.session, input, output);
-    ssl.SSL_set_accept_state(this.session);
+  constructor(session: OpenSslSession, private readonly inner: Transport, ready: (protocol: string) => void) {
+    this.records = session;
+    this.handshake = { session, ready };
     this.sink = inner.sink;
     inner.sink = this;
   }
@@ -82,13 +35,19 @@ export class OpenSslTransport implements Transport, TransportSink {
   }
 
   write(data: Buffer, length: number, more: boolean = false): void {
-    for (let at = 0; at < length && !this.writeEnded; ) {
-      const small = this.pacedFinely || this.sent < SMALL_RECORDS_FOR;
-      const written = this.shared.ssl.SSL_write(this.session, at === 0 ? data : data.subarray(at), Math.min(small ? SMALL_RECORD : WRITE_SLICE, length - at));
-      at += written;
-      if (this.sent < SMALL_RECORDS_FOR) this.sent += written;
-      if (!small || written <= 0 || at === length || at % WRITE_SLICE < SMALL_RECORD) this.sendSealed(more);
-      if (written <= 0) this.fail();
+    const { records } = this;
+    if (this.handshake !== null && !this.writeEnded) throw new Error('a write came before the end of the TLS handshake');
+    for (let at = 0; at < length && !this.writeEnded; at += WRITE_SLICE) {
+      const end = Math.min(length, at + WRITE_SLICE);
+      const smallEnd = this.pacedFinely ? end : Math.min(end, at + SMALL_RECORDS_FOR - this.sent);
+      this.sent = Math.min(SMALL_RECORDS_FOR, this.sent + end - at);
+      try {
+        if (smallEnd > at) records.seal(data, at, smallEnd, SMALL_RECORD);
+        if (smallEnd < end) records.seal(data, smallEnd, end, RECORD);
+      } catch (error) {
+        this.abandon(error);
+      }
+      this.sendSealed(more);
     }
   }
 
@@ -135,12 +94,26 @@ export class OpenSslTransport implements Transport, TransportSink {
   }
 
   tls(): TlsInfo | null {
-    if (this.info === null && this.session !== 0 && this.ready === null) this.info = describeSession(this.shared.ssl, this.session);
     return this.info;
   }
 
   onData(buffer: Buffer, start: number, end: number): void {
-    for (let at = start; at < end && !this.readEnded; at += READ_SLICE) this.open(buffer.subarray(at, Math.min(end, at + READ_SLICE)));
+    for (let at = start; at < end && !this.readEnded; ) {
+      const stop = Math.min(end, at + READ_SLICE);
+      const { handshake, records } = this;
+      let length = 0;
+      try {
+        if (handshake === null) length = records.open(buffer, at, stop);
+        at = handshake === null ? stop : handshake.session.shakeHands(buffer, at, stop);
+      } catch (error) {
+        this.abandon(error);
+      }
+      this.sendSealed(false);
+      if (this.readEnded) return;
+      if (handshake?.session.established) this.finishHandshake(handshake.session, handshake.ready);
+      else if (length > 0) this.sink.onData(records.plain, 0, length);
+      if (records.ended) this.onEnd();
+    }
   }
 
   onEnd(): void {
@@ -155,85 +128,44 @@ export class OpenSslTransport implements Transport, TransportSink {
   }
 
   onClose(error: Error | null): void {
-    const { ssl } = this.shared;
     this.readEnded = this.writeEnded = true;
     try {
-      this.sink.onClose(this.error ?? error);
+      this.sink.onClose(this.records.error ?? error);
     } finally {
-      // OpenSSL forgets the session of a connection that was not shut down, and most clients just leave.
-      if (this.error === null) ssl.SSL_set_shutdown(this.session, SHUT_BOTH_WAYS);
-      ssl.SSL_free(this.session);
-      this.session = 0;
+      this.records.free();
     }
   }
 
-  /** Decrypts all of `sealed`, then delivers it. */
-  private open(sealed: Buffer): void {
-    const { ssl, input, plain, plainAddress } = this.shared;
-    const { session } = this;
-    let length = 0;
-    let result: number;
-    ssl.BIO_write(input, sealed, sealed.length);
-    do {
-      result = ssl.SSL_read(session, plainAddress + length, plain.length - length);
-      if (result > 0) length += result;
-    } while (result > 0 && ssl.BIO_ctrl(input, BIO_PENDING, 0, 0) > 0);
-    // Only a read that found the BIO empty sets this flag. SSL_want also says "read" after a bad record in a handshake.
-    const stopped = result <= 0 && ssl.BIO_test_flags(input, SHOULD_RETRY) === 0;
-    if (stopped) ssl.BIO_ctrl(input, BIO_RESET, 0, 0);
-    this.sendSealed();
-    if (stopped && ssl.SSL_get_error(session, result) !== ERROR_CLOSE_NOTIFY) return this.fail();
-    const { ready } = this;
-    if (ready !== null && ssl.SSL_is_init_finished(session) === 1) {
-      this.ready = null;
-      ready(selectedProtocol(ssl, session));
+  private finishHandshake(session: OpenSslSession, ready: (protocol: string) => void): void {
+    const protocol = session.protocol();
+    this.info = session.describe();
+    try {
+      this.records = session.handOver();
+    } catch (error) {
+      this.abandon(error);
     }
-    if (length > 0 && !this.readEnded) this.sink.onData(plain, 0, length);
-    if (stopped) this.onEnd();
+    this.handshake = null;
+    ready(protocol);
   }
 
-  private sendSealed(more: boolean = false): void {
-    const length = this.shared.takeSealed();
-    if (length > 0) this.inner.write(this.shared.sealed, length, more);
+  private sendSealed(more: boolean): void {
+    const { records } = this;
+    const length = records.takeSealed();
+    if (length > 0) this.inner.write(records.sealed, length, more && records.error === null);
+    if (records.error !== null) this.destroy();
   }
 
   private sendCloseNotify(): void {
     if (this.writeEnded) return;
     this.writeEnded = true;
-    if (this.ready !== null) return;
-    if (this.shared.ssl.SSL_shutdown(this.session) < 0) this.shared.ssl.ERR_clear_error();
+    this.records.sealCloseNotify();
     this.sendSealed(true);
   }
 
-  private fail(): void {
-    this.error = takeError(this.shared.ssl, 'TLS');
+  /** After a fault of ours or of OpenSSL's, the keys are in no known state. */
+  private abandon(error: unknown): never {
+    this.records.takeSealed();
     this.destroy();
+    throw error;
   }
-}
-
-const pointer = Buffer.alloc(8);
-const size = Buffer.alloc(4);
-
-function selectedProtocol(ssl: OpenSsl, session: number): string {
-  ssl.SSL_get0_alpn_selected(session, pointer, size);
-  return copyOut(ssl, Number(pointer.readBigUInt64LE()), size.readUInt32LE()).toString('latin1');
-}
-
-function describeSession(ssl: OpenSsl, session: number): TlsInfo {
-  const cipher = ssl.SSL_get_current_cipher(session);
-  const id = ssl.SSL_SESSION_get_id(ssl.SSL_get_session(session), size);
-  return {
-    version: ssl.SSL_get_version(session) ?? '',
-    cipher: ssl.SSL_CIPHER_get_name(cipher) ?? '',
-    cipherBits: ssl.SSL_CIPHER_get_bits(cipher, 0),
-    resumed: ssl.SSL_session_reused(session) === 1,
-    sessionId: copyOut(ssl, id, size.readUInt32LE()).toString('base64'),
-    serverName: (ssl.SSL_get_servername(session, 0) ?? '').toLowerCase(),
-  };
-}
-
-function copyOut(ssl: OpenSsl, address: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  if (length > 0) ssl.memcpy(bytes, address, length);
-  return bytes;
 }
