@@ -1,7 +1,7 @@
 // What a response head means: its framing, and the fate of the connection (RFC 9112 sections 6.3 and 9.3).
 import { type Fields, listMembers } from '../http/fields.js';
 import { parseContentLength } from '../http/limits.js';
-import { matches } from '../http/octets.js';
+import { beginsWith } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import type { ResponseHead } from '../http1/head.js';
 
@@ -24,7 +24,7 @@ const GOING_AWAY = 'HTTP/1.1 599 Going Away\r\n';
 
 /** Only these very bytes, first in an answer, promise that the request was not run. */
 export function isGoingAway(buffer: Buffer, start: number, end: number): boolean {
-  return end - start >= GOING_AWAY.length && buffer[start + 9] === 0x35 && matches(GOING_AWAY, buffer, start, start + GOING_AWAY.length, 0);
+  return buffer[start + 9] === 0x35 && beginsWith(GOING_AWAY, buffer, start, end);
 }
 
 /** Throws if the framing is ambiguous. */

@@ -16,7 +16,7 @@ export type Body = Buffer | FileBody | BodyStream;
 const PIECE = 64 * 1024;
 
 export function isBuffer(body: Body): body is Buffer {
-  return body instanceof Uint8Array;
+  return ArrayBuffer.isView(body);
 }
 
 /** Releases a body that will not be sent. */

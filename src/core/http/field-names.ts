@@ -1,11 +1,13 @@
 // Common names are interned: a parser finds them from bytes without making a string,
 // and comparing them later is a pointer comparison.
-import { matches } from './octets.js';
+import { differingBits, toWords, viewOf } from './words.js';
 
 export interface KnownName {
   readonly name: string;
   /** The usual HTTP/1 spelling, such as Content-Type. */
   readonly capitalised: string;
+  /** Of that spelling. */
+  readonly words: Int32Array;
 }
 
 const NAMES = [
@@ -28,20 +30,22 @@ export function isTrailerAllowed(name: string): boolean {
   return !isConnectionField(name) && name !== 'content-length' && name !== 'host' && name !== 'te';
 }
 
+const CASE_BITS = 0x20202020;
 const SLOTS = 1024;
 const table: (KnownName | null)[] = new Array<KnownName | null>(SLOTS).fill(null);
 
 for (const name of NAMES) {
   let slot = slotOf(Buffer.from(name), 0, name.length);
   while (table[slot] !== null) slot = (slot + 1) % SLOTS;
-  table[slot] = { name, capitalised: name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase()) };
+  const capitalised = name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase());
+  table[slot] = { name, capitalised, words: toWords(capitalised) };
 }
 
 /** The known name that these token bytes spell, in any case. */
 export function findName(buffer: Buffer, start: number, end: number): KnownName | null {
   for (let slot = slotOf(buffer, start, end); ; slot = (slot + 1) % SLOTS) {
     const known = table[slot];
-    if (known === null || matches(known.name, buffer, start, end, 0x20)) return known;
+    if (known === null || (known.name.length === end - start && (differingBits(viewOf(buffer), start, end, known.words, 0) & ~CASE_BITS) === 0)) return known;
   }
 }
 

@@ -1,6 +1,7 @@
 // Text from the wire is held as "octet strings": one character per byte, as latin1 decodes it.
 // Nothing is lost or replaced that way. Convert at the edges, where real text comes in or goes out.
 import { allocateChunk } from './garbage.js';
+import { differingBits, hashWords, storeWords, viewOf } from './words.js';
 
 /** Node's unchecked codecs. They skip the argument handling that doubles the cost of a short string. */
 interface Latin1Codec {
@@ -10,9 +11,12 @@ interface Latin1Codec {
 
 /** Up to this length, a loop is quicker than a call into C++. */
 const SHORT = 48;
-const LONGEST_INTERNED = 128;
+const LONGEST_INTERNED = 124;
 const INTERN_SLOTS = 16384;
 const hashes = new Int32Array(INTERN_SLOTS);
+/** For each slot, the length of its string and then its words. */
+const ROW = 1 + LONGEST_INTERNED / 4;
+const rows = new Int32Array(INTERN_SLOTS * ROW);
 const interned = new Array<string>(INTERN_SLOTS).fill('');
 
 export function readOctets(buffer: Buffer, start: number, end: number): string {
@@ -33,28 +37,38 @@ export function writeOctets(buffer: Buffer, offset: number, octets: string): num
  */
 export function internOctets(buffer: Buffer, start: number, end: number): string {
   if (end - start > LONGEST_INTERNED) return readOctets(buffer, start, end);
-  let hash = 0x811c9dc5 | 0;
-  for (let at = start; at < end; at++) hash = Math.imul(hash ^ buffer[at], 0x01000193);
-  const slot = (hash ^ (hash >>> 16)) & (INTERN_SLOTS - 1);
-  const recurs = hashes[slot] === hash;
-  if (recurs && matches(interned[slot], buffer, start, end, 0)) return interned[slot];
-  const octets = readOctets(buffer, start, end);
+  const view = viewOf(buffer);
+  const hash = hashWords(view, start, end);
+  const slot = hash & (INTERN_SLOTS - 1);
   // Text is kept from its second sighting, so that text which never recurs still dies young.
-  hashes[slot] = hash;
-  if (recurs) interned[slot] = octets;
-  return octets;
+  if (hashes[slot] !== hash) {
+    hashes[slot] = hash;
+    return readOctets(buffer, start, end);
+  }
+  const row = slot * ROW;
+  if (rows[row] !== end - start || differingBits(view, start, end, rows, row + 1) !== 0) {
+    rows[row] = end - start;
+    storeWords(view, start, end, rows, row + 1);
+    interned[slot] = ownOctets(readOctets(buffer, start, end));
+  }
+  return interned[slot];
 }
 
-/** Whether the bytes, each ORed with `fold`, spell `text`. */
-export function matches(text: string, buffer: Buffer, start: number, end: number, fold: number): boolean {
-  if (text.length !== end - start) return false;
-  for (let i = 0; i < text.length; i++) if ((buffer[start + i] | fold) !== text.charCodeAt(i)) return false;
+/** Whether the bytes from `start` begin with `text`. */
+export function beginsWith(text: string, buffer: Buffer, start: number, end: number): boolean {
+  if (text.length > end - start) return false;
+  for (let i = 0; i < text.length; i++) if (buffer[start + i] !== text.charCodeAt(i)) return false;
   return true;
 }
 
-/** A copy that is fit to keep. A slice of a head would keep the whole head alive. */
+/**
+ * A copy that is fit to keep. A slice of a head would keep the whole head alive. V8 has one copy of each property
+ * name, so equal results are also one object, and compare at once.
+ */
 export function ownOctets(octets: string): string {
-  return Buffer.from(octets, 'latin1').toString('latin1');
+  const holder = Object.create(null) as Record<string, null>;
+  holder[octets] = null;
+  return Object.keys(holder)[0];
 }
 
 /** The UTF-8 bytes of `text`. */

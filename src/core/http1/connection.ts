@@ -5,7 +5,7 @@ import type { Body } from '../http/body.js';
 import type { Engine, EngineContext } from '../http/engine.js';
 import { Exchange, type Responder } from '../http/exchange.js';
 import { type Fields, TOKEN_BYTES, listMembers } from '../http/fields.js';
-import { copyBytes, matches } from '../http/octets.js';
+import { beginsWith, copyBytes } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import { InputBuffer } from '../net/input-buffer.js';
 import { linger } from '../net/linger.js';
@@ -16,7 +16,7 @@ import { type Deferred, defer, now } from '../net/turn.js';
 import { type BodyDecoder, LengthDecoder, type PayloadSink } from './body-decoder.js';
 import { ChunkedDecoder } from './chunked.js';
 import { GOING_AWAY, drainGrace } from './going-away.js';
-import { findHeadEnd, formatFields, parseRequestHead } from './head.js';
+import { boundHead, formatFields, parseRequestHead } from './head.js';
 import { type RequestMeaning, interpretRequest } from './request.js';
 import { formatRefusal, statusLine, writeResponseHead } from './response-head.js';
 import { ResponseWriter, type WriterOwner } from './response-writer.js';
@@ -161,15 +161,16 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     let headEnd: number;
     try {
       if (TOKEN_BYTES[buffer[start]] === 0) throw new HttpError(400, 'invalid method');
-      headEnd = findHeadEnd(buffer, start, end, this.scanned);
-      if (headEnd === -1) {
+      const bound = boundHead(buffer, start, end, this.scanned);
+      if (bound === -1) {
         this.scanned = end - start;
         if (this.headBeganAt === 0 && this.draining) this.timer.set(this.context.settings.http1.requestTimeout);
         this.headBeganAt ||= now();
         return start;
       }
-      if (this.fresh && matches(HTTP2_PREFACE_HEAD, buffer, start, headEnd, 0)) return this.handOver(buffer, start, end, null);
-      const head = parseRequestHead(buffer, start, headEnd);
+      if (this.fresh && beginsWith(HTTP2_PREFACE_HEAD, buffer, start, bound)) return this.handOver(buffer, start, end, null);
+      const head = parseRequestHead(buffer, start, bound);
+      headEnd = head.end;
       meaning = interpretRequest(head);
       const protocol = head.minor === 1 ? 'HTTP/1.1' : 'HTTP/1.0';
       exchange = new Exchange(this.context, this, protocol, head.method, meaning.authority, meaning.target, head.fields, now());

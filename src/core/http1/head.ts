@@ -3,8 +3,9 @@
 import { findName } from '../http/field-names.js';
 import { Fields, TOKEN_BYTES } from '../http/fields.js';
 import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
-import { internOctets, matches, readOctets } from '../http/octets.js';
+import { internOctets, readOctets } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
+import { differingBits, skipPlainWords, toWords, viewOf } from '../http/words.js';
 
 export interface RequestHead {
   method: string;
@@ -12,6 +13,8 @@ export interface RequestHead {
   /** 0 for HTTP/1.0, 1 for HTTP/1.1. */
   minor: number;
   fields: Fields;
+  /** The offset after its blank line. */
+  end: number;
 }
 
 export interface ResponseHead {
@@ -22,6 +25,11 @@ export interface ResponseHead {
 }
 
 const [TAB, LF, CR, SPACE, COLON, DELETE] = [0x09, 0x0a, 0x0d, 0x20, 0x3a, 0x7f];
+const [[GET], [HTTP], [SLASH_ONE_DOT], [BLANK_LINE]] = ['GET ', 'HTTP', 'P/1.', '\r\n\r\n'].map(toWords);
+/** A head's fields are cut from one string, which runs to its bound. So a bound may only be loose by this much. */
+const LOOSEST_BOUND = 4096;
+/** The offset after the section that `parseFields` last read. */
+let sectionEnd = 0;
 
 /**
  * The offset after the blank line that ends the head at `start`, or -1 if it has not come yet.
@@ -39,18 +47,30 @@ export function findHeadEnd(buffer: Buffer, start: number, end: number, scanned:
   return -1;
 }
 
-/** `end` comes from `findHeadEnd`, so every loop here stops at an LF before it. */
+/** Like `findHeadEnd`, but the offset may be that after a later blank line. Input mostly ends with one, and then needs no search. */
+export function boundHead(buffer: Buffer, start: number, end: number, scanned: number): number {
+  const size = end - start;
+  return size > 4 && size <= LOOSEST_BOUND && viewOf(buffer).getInt32(end - 4, true) === BLANK_LINE ? end : findHeadEnd(buffer, start, end, scanned);
+}
+
+/** `end` comes from `boundHead`, so every loop here stops at an LF before it. */
 export function parseRequestHead(buffer: Buffer, start: number, end: number): RequestHead {
-  let at = start;
-  while (TOKEN_BYTES[buffer[at]] === 1) at++;
-  if (at === start || buffer[at] !== SPACE) throw new HttpError(400, 'invalid method');
-  const method = matches('GET', buffer, start, at, 0) ? 'GET' : internOctets(buffer, start, at);
+  const view = viewOf(buffer);
+  let method = 'GET';
+  let at = start + 3;
+  if (at >= end || view.getInt32(start, true) !== GET) {
+    for (at = start; TOKEN_BYTES[buffer[at]] === 1; ) at++;
+    if (at === start || buffer[at] !== SPACE) throw new HttpError(400, 'invalid method');
+    method = internOctets(buffer, start, at);
+  }
   const targetStart = ++at;
+  at = skipPlainWords(view, at, end, SPACE + 1);
   while (buffer[at] > SPACE && buffer[at] !== DELETE) at++;
   if (at === targetStart || buffer[at] !== SPACE) throw new HttpError(400, 'invalid request target');
   const target = internOctets(buffer, targetStart, at);
   const minor = parseVersion(buffer, at + 1, end);
-  return { method, target, minor, fields: parseFields(buffer, afterLineEnd(buffer, at + 9), end) };
+  const fields = parseFields(buffer, afterLineEnd(buffer, at + 9), end);
+  return { method, target, minor, fields, end: sectionEnd };
 }
 
 export function parseResponseHead(buffer: Buffer, start: number, end: number): ResponseHead {
@@ -60,11 +80,11 @@ export function parseResponseHead(buffer: Buffer, start: number, end: number): R
   while (buffer[at] >= 0x30 && buffer[at] <= 0x39 && at < start + 12) status = status * 10 + buffer[at++] - 0x30;
   if (buffer[start + 8] !== SPACE || status < 100 || buffer[at] > SPACE) throw new HttpError(400, 'invalid status line');
   if (buffer[at] === SPACE) at++;
-  const reasonEnd = skipValue(buffer, at);
+  const reasonEnd = skipValue(buffer, at, end);
   return { status, reason: internOctets(buffer, at, reasonEnd), minor, fields: parseFields(buffer, afterLineEnd(buffer, reasonEnd), end) };
 }
 
-/** Parses from `start` to the blank line, after which comes `end`. */
+/** Parses from `start` to the first blank line, which must come before `end`. */
 export function parseFields(buffer: Buffer, start: number, end: number): Fields {
   const fields = new Fields();
   // Making a string is a call into C++ and slicing one is not, so the section becomes one string when first needed.
@@ -78,7 +98,7 @@ export function parseFields(buffer: Buffer, start: number, end: number): Fields 
     const nameEnd = at++;
     while (buffer[at] === SPACE || buffer[at] === TAB) at++;
     const valueStart = at;
-    at = skipValue(buffer, at);
+    at = skipValue(buffer, at, end);
     let valueEnd = at;
     while (valueEnd > valueStart && buffer[valueEnd - 1] <= SPACE) valueEnd--;
     at = afterLineEnd(buffer, at);
@@ -86,14 +106,14 @@ export function parseFields(buffer: Buffer, start: number, end: number): Fields 
     const value = known !== null && (known.name === 'host' || known.name === 'connection')
       ? internOctets(buffer, valueStart, valueEnd)
       : (text ||= readOctets(buffer, start, end)).slice(valueStart - start, valueEnd - start);
-    if (known !== null && matches(known.capitalised, buffer, nameStart, nameEnd, 0)) {
+    if (known !== null && differingBits(viewOf(buffer), nameStart, nameEnd, known.words, 0) === 0) {
       fields.addChecked(known.name, value, known.capitalised);
     } else {
       const spelling = (text ||= readOctets(buffer, start, end)).slice(nameStart - start, nameEnd - start);
       fields.addChecked(known === null ? spelling.toLowerCase() : known.name, value, spelling);
     }
   }
-  afterLineEnd(buffer, at);
+  sectionEnd = afterLineEnd(buffer, at);
   return fields;
 }
 
@@ -107,7 +127,8 @@ export function formatFields(fields: Fields): string {
 
 /** A later minor version is served as 1.1 (RFC 9110 section 2.5). */
 function parseVersion(buffer: Buffer, at: number, end: number): number {
-  if (at + 8 < end && matches('HTTP/1.', buffer, at, at + 7, 0)) {
+  const view = viewOf(buffer);
+  if (at + 8 < end && view.getInt32(at, true) === HTTP && view.getInt32(at + 3, true) === SLASH_ONE_DOT) {
     const minor = buffer[at + 7] - 0x30;
     if (minor >= 0 && minor <= 9) return Math.min(minor, 1);
   }
@@ -115,8 +136,8 @@ function parseVersion(buffer: Buffer, at: number, end: number): number {
   throw new HttpError(400, 'invalid HTTP version');
 }
 
-function skipValue(buffer: Buffer, from: number): number {
-  let at = from;
+function skipValue(buffer: Buffer, from: number, end: number): number {
+  let at = skipPlainWords(viewOf(buffer), from, end, SPACE);
   for (let byte = buffer[at]; (byte >= SPACE && byte !== DELETE) || byte === TAB; ) byte = buffer[++at];
   return at;
 }

@@ -2,6 +2,7 @@ import { currentHttpDate } from '../http/date.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { Exchange } from '../http/exchange.js';
 import { isConnectionField } from '../http/field-names.js';
+import { offerFields } from '../http/sent-fields.js';
 import { type HttpError, allowsContent, reasonFor } from '../http/status.js';
 import { OUTBOX_SIZE, outbox } from '../net/outbox.js';
 import type { Transport } from '../net/transport.js';
@@ -32,33 +33,49 @@ export type Persistence = 'keep-alive' | 'close' | 'upgrade';
 export function writeResponseHead(
   transport: Transport, exchange: Exchange, settings: EngineSettings, persistence: Persistence, chunked: boolean, skip: number,
 ): void {
-  const { status, contentLength } = exchange;
+  const { status, file } = exchange;
+  const kept = file?.sentFields ?? null;
+  if (kept !== null && skip === 0 && !chunked && kept.standsFor(exchange)) {
+    const lines = openingLines(status, exchange.reason, currentHttpDate(exchange.respondedAt), settings.serverName, persistence);
+    outbox.write(transport, lines);
+    return outbox.write(transport, kept.bytes);
+  }
   const { items } = exchange.responseHeaders;
   let server = settings.serverName;
   let date = currentHttpDate(exchange.respondedAt);
   let size = OWN_LINES + server.length + exchange.reason.length;
+  let usualOpening = true;
   for (let i = 0; i < items.length; i += 3) {
     size += items[i].length + items[i + 1].length + 4;
+    if (items[i] !== 'date' && items[i] !== 'server') continue;
+    usualOpening = false;
     if (items[i] === 'date') date = '';
-    else if (items[i] === 'server' && settings.preserveServerName) server = '';
+    else if (settings.preserveServerName) server = '';
   }
   const out = size <= OUTBOX_SIZE ? outbox.buffer : Buffer.allocUnsafe(size);
   const start = out === outbox.buffer ? outbox.reserve(transport, size) : 0;
   const lines = openingLines(status, exchange.reason, date, server, persistence);
   out.set(lines, start);
-  let at = start + lines.length;
+  const end = writeFields(out, start + lines.length, exchange, chunked, server !== '');
+  if (file !== null && usualOpening && !chunked) offerFields(file, exchange, out, start + lines.length, end);
+  if (skip > 0) out.copyWithin(start, start + skip, end);
+  if (out === outbox.buffer) outbox.length = end - skip;
+  else outbox.write(transport, out.subarray(0, end - skip));
+}
+
+/** All that follows the opening lines, to the end of the head. */
+function writeFields(out: Buffer, offset: number, { status, contentLength, responseHeaders: { items } }: Exchange, chunked: boolean, serverSent: boolean): number {
+  let at = offset;
   if (chunked) at = writeFieldLine(out, at, 0, 'transfer-encoding', 'chunked');
   else if (contentLength !== -1 && allowsContent(status)) at = writeFieldLine(out, at, 0, 'Content-Length', `${contentLength}`);
   for (let i = 0; i < items.length; i += 3) {
     const name = items[i];
-    const ours = name === 'content-length' || (name === 'server' && server !== '') || (isConnectionField(name) && (status !== 101 || name !== 'upgrade'));
+    const ours = name === 'content-length' || (name === 'server' && serverSent) || (isConnectionField(name) && (status !== 101 || name !== 'upgrade'));
     if (!ours) at = writeFieldLine(out, at, i / 3 + 1, items[i + 2], items[i + 1]);
   }
   out[at++] = 0x0d;
   out[at++] = 0x0a;
-  if (skip > 0) out.copyWithin(start, start + skip, at);
-  if (out === outbox.buffer) outbox.length = at - skip;
-  else outbox.write(transport, out.subarray(0, at - skip));
+  return at;
 }
 
 /** The status line and our own fields change once a second, so the last bytes for each status are kept. */

@@ -3,7 +3,7 @@
 import { stackOf } from '../errors.js';
 import { announceFinal, sendInformational } from '../hints/announce.js';
 import { BodyStream } from '../http/body-stream.js';
-import { type Body, discardBody } from '../http/body.js';
+import { type Body, discardBody, isBuffer } from '../http/body.js';
 import { escapeHtml } from '../http/escape.js';
 import type { Exchange } from '../http/exchange.js';
 import { Fields } from '../http/fields.js';
@@ -106,7 +106,7 @@ function prepareError(exchange: Exchange, status: number, message: string, heade
 function measure(exchange: Exchange, body: Body | null): Body | null {
   if (body === null) {
     if (exchange.clientMethod !== 'HEAD') exchange.contentLength = 0;
-  } else if (!(body instanceof BodyStream)) {
+  } else if (isBuffer(body) || !(body instanceof BodyStream)) {
     exchange.contentLength = body.length;
   }
   return body;

@@ -3,8 +3,9 @@ import { type Stats, closeSync, readSync } from 'node:fs';
 import type { Body, FileBody } from '../../http/body.js';
 import { formatHttpDate } from '../../http/date.js';
 import type { MimeTable, MimeType } from '../../http/mime.js';
+import type { FieldKeeper, SentFields } from '../../http/sent-fields.js';
 
-export class OpenFile {
+export class OpenFile implements FieldKeeper {
   readonly size: number;
   readonly inode: number;
   readonly modifiedAt: number;
@@ -17,6 +18,8 @@ export class OpenFile {
   checkedIn = 0;
   /** It was asked for since the cache last swept. */
   used = true;
+  sentFields: SentFields | null = null;
+  offers = 0;
   /** The cache, and each body being sent. */
   private holders = 1;
   private typedBy: MimeTable | null = null;

@@ -1,0 +1,43 @@
+// A file is mostly sent with the same fields each time, so their HTTP/1 bytes are kept with it. Filters may have
+// changed anything, so the bytes are used only once the fields are seen to be the same.
+import type { Exchange } from './exchange.js';
+import { ownOctets } from './octets.js';
+
+export interface FieldKeeper {
+  sentFields: SentFields | null;
+  /** How often other bytes have been made. */
+  offers: number;
+}
+
+const LARGEST = 1024;
+/** The second offer is taken, since the first may be the only one; after that one in this many, since some fields always change. */
+const PATIENCE = 32;
+
+export class SentFields {
+  private readonly status: number;
+  private readonly contentLength: number;
+  private readonly items: string[];
+
+  constructor(exchange: Exchange, readonly bytes: Buffer) {
+    this.status = exchange.status;
+    this.contentLength = exchange.contentLength;
+    this.items = exchange.responseHeaders.items.map(ownOctets);
+  }
+
+  standsFor({ status, contentLength, responseHeaders: { items } }: Exchange): boolean {
+    const known = this.items;
+    if (status !== this.status || contentLength !== this.contentLength || items.length !== known.length) return false;
+    // A name follows from its spelling.
+    for (let i = 0; i < items.length; i += 3) if (items[i + 1] !== known[i + 1] || items[i + 2] !== known[i + 2]) return false;
+    return true;
+  }
+}
+
+/** `out` has the exchange's fields from `start` to `end`. */
+export function offerFields(keeper: FieldKeeper, exchange: Exchange, out: Buffer, start: number, end: number): void {
+  keeper.offers = (keeper.offers + 1) % PATIENCE;
+  if (keeper.offers !== 2 || end - start > LARGEST) return;
+  const bytes = Buffer.allocUnsafeSlow(end - start);
+  out.copy(bytes, 0, start, end);
+  keeper.sentFields = new SentFields(exchange, bytes);
+}
