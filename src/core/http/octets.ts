@@ -31,6 +31,15 @@ export function writeOctets(buffer: Buffer, offset: number, octets: string): num
   return offset + length;
 }
 
+/** Writes a whole number that is not negative, and returns the offset after it. */
+export function writeDecimal(buffer: Buffer, offset: number, value: number): number {
+  if (value > 0x3fffffff) return writeOctets(buffer, offset, `${value}`);
+  let end = offset + 1;
+  for (let limit = 10; value >= limit; limit *= 10) end++;
+  for (let at = end, rest = value | 0; at > offset; rest = (rest / 10) | 0) buffer[--at] = 0x30 + (rest % 10);
+  return end;
+}
+
 /**
  * Like `readOctets`, for text that tends to recur, such as a host or a path. It gives the same string as last time
  * where it can, which V8 has already hashed and compares by address, so the lookups that follow are cheap.

@@ -1,4 +1,4 @@
-// Turns waiting responses into frames. All that is ready goes out in one write; DATA goes only while the
+// Turns waiting responses into frames. All that is ready goes out together; DATA goes only while the
 // transport takes it, so unsent bytes wait here, where the scheduler can still reorder them.
 import { currentHttpDate } from '../http/date.js';
 import { isConnectionField } from '../http/field-names.js';
@@ -19,6 +19,8 @@ const OWN_FIELDS = 160;
 /** So little that it is not worth asking the socket first. An older answer is trusted no further than this. */
 const UNPACED = 32 * 1024;
 const SMALLEST_FRAME = 1024;
+/** A write this large fills one offloaded TCP segment. Larger ones push the requests' own data out of the processor's cache. */
+const FULL_WRITE = 63 * 1024;
 const NOTHING = Buffer.alloc(0);
 
 export class Sender implements Deferred {
@@ -69,6 +71,10 @@ export class Sender implements Deferred {
       for (let budget = TURN_BUDGET; ; ) {
         if (this.listedCount > 0) this.visitListed();
         if (scheduler.idle || this.window <= 0 || this.resting || transport.buffered > 0) break;
+        if (outbox.heldFor(transport) > FULL_WRITE - SMALLEST_FRAME) {
+          outbox.flush();
+          continue;
+        }
         if (this.credit <= 0 && budget > 0) this.credit = this.askSocket();
         this.resting = this.credit <= 0 || budget <= 0;
         if (this.resting) return transport.awaitDrain();
@@ -145,7 +151,7 @@ export class Sender implements Deferred {
     }
     if (server !== '') at = encoder.field(out, at, 'server', server);
     if (!dated) at = encoder.field(out, at, 'date', currentHttpDate(exchange.respondedAt));
-    if (exchange.contentLength !== -1 && allowsContent(exchange.status)) at = encoder.field(out, at, 'content-length', `${exchange.contentLength}`);
+    if (exchange.contentLength !== -1 && allowsContent(exchange.status)) at = encoder.contentLength(out, at, exchange.contentLength);
     const last = endsAfter(stream, 0);
     writer.endBlock(HEADERS, last ? END_STREAM : 0, stream.id, at);
     stream.headSent = true;
@@ -154,7 +160,8 @@ export class Sender implements Deferred {
 
   /** Returns the bytes sent. */
   private sendData(stream: Stream): number {
-    const size = Math.min(stream.pending, stream.sendWindow, this.window, FRAME_SIZE, Math.max(this.credit, SMALLEST_FRAME));
+    const room = Math.min(FRAME_SIZE, FULL_WRITE - outbox.heldFor(this.transport), Math.max(this.credit, SMALLEST_FRAME));
+    const size = Math.min(stream.pending, stream.sendWindow, this.window, room);
     const last = endsAfter(stream, size);
     const at = outbox.reserve(this.transport, FRAME_HEADER_SIZE + size);
     try {

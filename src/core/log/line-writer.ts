@@ -2,7 +2,7 @@
 // client, the method, the user agent. So each field remembers its last value and where in the batch that was spelt out,
 // and a value that comes again is copied from there, four bytes at a time.
 import type { Exchange } from '../http/exchange.js';
-import { toOctets } from '../http/octets.js';
+import { toOctets, writeDecimal } from '../http/octets.js';
 import type { Logger } from '../pipeline/route.js';
 import type { Batch } from './batch.js';
 import { type Escape, type Format, quotedFields } from './format.js';
@@ -113,7 +113,9 @@ export class LineWriter implements Logger {
     let at = writePlain(bytes, start, before);
     if (value === null || value === undefined) return writePlain(bytes, at, this.json ? 'null' : '-');
     if (quote !== '') bytes[at++] = quote.charCodeAt(0);
-    at = typeof value === 'string' ? writeEscaped(bytes, at, value, this.json) : writePlain(bytes, at, spelt ?? `${value}`);
+    if (typeof value === 'string') at = writeEscaped(bytes, at, value, this.json);
+    else if (spelt === null && Number.isInteger(value) && value >= 0) at = writeDecimal(bytes, at, value);
+    else at = writePlain(bytes, at, spelt ?? `${value}`);
     if (at === -1) return this.write(slot, toOctets(value as string), start);
     if (quote !== '') bytes[at++] = quote.charCodeAt(0);
     return at;

@@ -5,6 +5,7 @@ import { codeOf } from '../../errors.js';
 import { Timer } from '../../net/timer.js';
 import { currentTurn } from '../../net/turn.js';
 import { OpenFile, readFully } from './open-file.js';
+import type { Place } from './places.js';
 import { isUnchanged } from './unchanged.js';
 
 export type Absence = 'missing' | 'directory' | 'forbidden';
@@ -29,19 +30,33 @@ let heldBytes = 0;
  * Throws for a failure that is ours, such as running out of descriptors.
  */
 export function findFile(path: string): OpenFile | Absence {
-  const turn = currentTurn();
   const cached = small.get(path) ?? large.get(path);
-  if (cached !== undefined) {
-    if ((turn !== 0 && cached.checkedIn === turn) || (cached.settled && isUnchanged(cached))) {
-      cached.checkedIn = turn;
-      cached.used = true;
-      return cached;
-    }
-    evict(path, cached);
-  }
-  const file = load(cached?.path ?? Buffer.from(`${path}\0`, 'latin1'), cached);
+  return cached !== undefined && isCurrent(cached) ? cached : replace(path, cached);
+}
+
+/** The same, without looking the path up while the place still has its file. */
+export function findFileAt(place: Place): OpenFile | Absence {
+  const { file: cached, path } = place;
+  if (cached !== null && isCurrent(cached)) return cached;
+  const file = cached === null ? findFile(path) : replace(path, cached);
   if (typeof file === 'string') return file;
+  if (file.place !== null) file.place.file = null;
+  file.place = place;
+  return (place.file = file);
+}
+
+function isCurrent(file: OpenFile): boolean {
+  const turn = currentTurn();
+  if ((turn === 0 || file.checkedIn !== turn) && !(file.settled && isUnchanged(file))) return false;
   file.checkedIn = turn;
+  return (file.used = true);
+}
+
+function replace(path: string, stale: OpenFile | undefined): OpenFile | Absence {
+  if (stale !== undefined) evict(path, stale);
+  const file = load(stale?.path ?? Buffer.from(`${path}\0`, 'latin1'), stale);
+  if (typeof file === 'string') return file;
+  file.checkedIn = currentTurn();
   admit(file);
   return file;
 }
@@ -98,6 +113,8 @@ function evictOldest(files: Map<string, OpenFile>): void {
 function evict(path: string, file: OpenFile): void {
   (file.bytes === null ? large : small).delete(path);
   heldBytes -= file.bytes?.length ?? 0;
+  if (file.place !== null) file.place.file = null;
+  file.place = null;
   file.release();
 }
 

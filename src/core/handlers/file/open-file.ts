@@ -4,6 +4,7 @@ import type { Body, FileBody } from '../../http/body.js';
 import { formatHttpDate } from '../../http/date.js';
 import type { MimeTable, MimeType } from '../../http/mime.js';
 import type { FieldKeeper, SentFields } from '../../http/sent-fields.js';
+import type { Place } from './places.js';
 
 export class OpenFile implements FieldKeeper {
   readonly size: number;
@@ -18,6 +19,8 @@ export class OpenFile implements FieldKeeper {
   checkedIn = 0;
   /** It was asked for since the cache last swept. */
   used = true;
+  /** The one place that refers to it, while it is cached. */
+  place: Place | null = null;
   sentFields: SentFields | null = null;
   offers = 0;
   /** The cache, and each body being sent. */

@@ -7,8 +7,8 @@ import { respondError, respondRedirect } from '../../pipeline/respond.js';
 import type { Handler } from '../../pipeline/route.js';
 import type { Runtime } from '../../server/runtime.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
-import { findFile } from './file-cache.js';
-import { joinPath } from './join-path.js';
+import { findFile, findFileAt } from './file-cache.js';
+import { type Place, placesUnder } from './places.js';
 import { hasTwin, sendPrecompressed } from './precompressed.js';
 import { createScripts } from './scripts.js';
 import { sendFile } from './send-file.js';
@@ -22,16 +22,18 @@ export interface DirectoryOptions extends TreeOptions {
 
 export default async function serveDirectory(options: DirectoryOptions, runtime: Runtime): Promise<Handler> {
   const root = toOctets(options.root).replace(/\/$/, '');
-  const indexNames = options.index.map(toOctets);
+  const placeOf = placesUnder(root);
+  const indexes = options.index.map(toOctets).map((name) => ({ name, placeIn: placesUnder(root, name) }));
   const guarded = new Set(options.guardedIndexes);
   const scripts = await createScripts(options.scripts, runtime);
   const list = options.listing ? (await import('./list-directory.js')).listDirectory : null;
 
-  function serveIndex(exchange: Exchange, directory: string): boolean {
+  function serveIndex(exchange: Exchange, rest: string): boolean {
+    const directory = placeOf(rest).path;
     if (scripts !== null && scripts.serve(exchange, directory, root.length, '')) return true;
-    for (const name of indexNames) {
-      const path = joinPath(directory, name);
-      if (guarded.size > 0 && guarded.has(exchange.path + name) ? passToOwnPath(exchange, path, name) : serve(exchange, path, name)) return true;
+    for (const { name, placeIn } of indexes) {
+      const place = placeIn(rest);
+      if (guarded.size > 0 && guarded.has(exchange.path + name) ? passToOwnPath(exchange, place.path, name) : serve(exchange, place, name)) return true;
     }
     if (list === null || findFile(directory) !== 'directory') return false;
     list(exchange, directory, options.hideDotfiles);
@@ -45,14 +47,15 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
   }
 
   /** `suffix` is what the file's name adds to the request's path. */
-  function serve(exchange: Exchange, path: string, suffix: string): boolean {
+  function serve(exchange: Exchange, place: Place, suffix: string): boolean {
+    const { path } = place;
     if (scripts !== null) {
       if (scripts.serve(exchange, path, suffix === '' ? root.length : path.length - suffix.length - 1, suffix)) return true;
       // Whatever has appeared since that look, a script's name is never sent as a file.
       if (scripts.covers(path)) return findFile(path) === 'directory' && redirectToDirectory(exchange, suffix);
     }
     if (sendPrecompressed(exchange, path, options)) return true;
-    const file = findFile(path);
+    const file = findFileAt(place);
     if (file === 'missing') return false;
     if (file === 'forbidden') respondError(exchange, 403);
     else if (file === 'directory') redirectToDirectory(exchange, suffix);
@@ -64,8 +67,7 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
     const rest = pathBelow(exchange);
     if (rest === '') return redirectToDirectory(exchange, '');
     if (options.hideDotfiles && hasDotfile(rest)) return false;
-    const path = joinPath(root, rest);
-    return rest.charCodeAt(rest.length - 1) === 0x2f ? serveIndex(exchange, path) : serve(exchange, path, '');
+    return rest.charCodeAt(rest.length - 1) === 0x2f ? serveIndex(exchange, rest) : serve(exchange, placeOf(rest), '');
   };
 }
 

@@ -3,6 +3,7 @@ import { findName } from '../../http/field-names.js';
 import { TOKEN_BYTES } from '../../http/fields.js';
 import { MAX_HEAD_SIZE } from '../../http/limits.js';
 import { internOctets, readOctets } from '../../http/octets.js';
+import { skipPlainWords, viewOf } from '../../http/words.js';
 import { COMPRESSION_ERROR, Http2Error } from '../errors.js';
 import { decodeHuffman } from './huffman.js';
 import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
@@ -10,6 +11,8 @@ import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table
 interface Entry {
   name: string;
   value: string;
+  /** As the table counts it. It is kept so that an indexed field's strings need not be fetched from memory. */
+  size: number;
   /** BAD_NAME and BAD_VALUE, by RFC 9113 section 8.2.1. */
   faults: number;
 }
@@ -28,7 +31,7 @@ export interface FieldBlock {
 }
 
 const [BAD_NAME, BAD_VALUE] = [1, 2];
-const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => ({ name, value, faults: 0 }));
+const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => ({ name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults: 0 }));
 const scratch = Buffer.allocUnsafeSlow(Math.ceil(MAX_HEAD_SIZE * 1.6));
 const block: FieldBlock = { items: [], length: 0, size: 0, malformed: false, oversized: false };
 
@@ -47,28 +50,44 @@ export class HpackDecoder {
 
   /** The block may be at most MAX_HEAD_SIZE long. Throws a connection error if it is not HPACK. */
   decode(buffer: Buffer, start: number, end: number): FieldBlock {
+    const { items } = block;
     let total = 0;
-    block.length = 0;
-    block.malformed = block.oversized = false;
-    for (this.at = start; this.at < end; ) {
-      const first = buffer[this.at];
-      if ((first & 0xe0) === 0x20) {
-        if (total > 0) refuse('a table size update after a field');
-        this.resize(this.readInteger(buffer, end, 0x1f));
-        continue;
-      }
-      const entry = first >= 0x80 ? this.lookUp(this.readInteger(buffer, end, 0x7f)) : this.readLiteral(buffer, end, first >= 0x40);
-      total += entry.name.length + entry.value.length + ENTRY_OVERHEAD;
-      if (entry.faults !== 0) block.malformed = true;
-      if (total > MAX_HEAD_SIZE) {
-        block.oversized = true;
+    let length = 0;
+    let faults = 0;
+    for (let at = start; at < end; ) {
+      const first = buffer[at];
+      let entry: Entry;
+      if (first >= 0x80 && first < 0xff) {
+        entry = this.lookUp(first & 0x7f);
+        at++;
       } else {
-        block.items[block.length++] = entry.name;
-        block.items[block.length++] = entry.value;
+        this.at = at;
+        const field = this.readLongField(buffer, end, total === 0);
+        at = this.at;
+        if (field === null) continue;
+        entry = field;
       }
+      total += entry.size;
+      faults |= entry.faults;
+      if (total > MAX_HEAD_SIZE) continue;
+      items[length++] = entry.name;
+      items[length++] = entry.value;
     }
+    block.length = length;
     block.size = Math.min(total, MAX_HEAD_SIZE);
+    block.malformed = faults !== 0;
+    block.oversized = total > MAX_HEAD_SIZE;
     return block;
+  }
+
+  /** Anything but an index of one byte. Null for a table size update. */
+  private readLongField(buffer: Buffer, end: number, mayResize: boolean): Entry | null {
+    const first = buffer[this.at];
+    if (first >= 0x80) return this.lookUp(this.readInteger(buffer, end, 0x7f));
+    if ((first & 0xe0) !== 0x20) return this.readLiteral(buffer, end, first >= 0x40);
+    if (!mayResize) refuse('a table size update after a field');
+    this.resize(this.readInteger(buffer, end, 0x1f));
+    return null;
   }
 
   private lookUp(index: number): Entry {
@@ -82,10 +101,10 @@ export class HpackDecoder {
     this.faults = named === null ? 0 : named.faults & BAD_NAME;
     const name = named === null ? this.readString(buffer, end, null) : named.name;
     const value = this.readString(buffer, end, name);
-    const entry = { name, value, faults: this.faults };
+    const entry = { name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults: this.faults };
     if (indexed) {
       this.table.push(entry);
-      this.size += name.length + value.length + ENTRY_OVERHEAD;
+      this.size += entry.size;
       this.evict();
     }
     return entry;
@@ -135,10 +154,7 @@ export class HpackDecoder {
   }
 
   private evict(): void {
-    while (this.size > this.capacity) {
-      const { name, value } = this.table.shift() as Entry;
-      this.size -= name.length + value.length + ENTRY_OVERHEAD;
-    }
+    while (this.size > this.capacity) this.size -= (this.table.shift() as Entry).size;
   }
 }
 
@@ -151,7 +167,7 @@ function isValidName(bytes: Buffer, start: number, end: number): boolean {
 
 /** As strict as our HTTP/1 parser, since the value may be passed on over HTTP/1. */
 function isValidValue(bytes: Buffer, start: number, end: number): boolean {
-  for (let at = start; at < end; at++) if ((bytes[at] < 0x20 && bytes[at] !== 0x09) || bytes[at] === 0x7f) return false;
+  for (let at = skipPlainWords(viewOf(bytes), start, end, 0x20); at < end; at++) if ((bytes[at] < 0x20 && bytes[at] !== 0x09) || bytes[at] === 0x7f) return false;
   return end === start || (bytes[start] > 0x20 && bytes[end - 1] > 0x20);
 }
 

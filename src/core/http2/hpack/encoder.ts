@@ -1,5 +1,5 @@
 // HPACK encoding (RFC 7541), straight into the caller's buffer. Each method returns the offset after what it wrote.
-import { writeOctets } from '../../http/octets.js';
+import { writeDecimal, writeOctets } from '../../http/octets.js';
 import { encodeHuffman, huffmanLength } from './huffman.js';
 import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
 
@@ -53,6 +53,13 @@ export class HpackEncoder {
   status(out: Buffer, offset: number, status: number): number {
     const index = status === 200 ? 8 : STATUS_INDEX.get(status);
     return index === undefined ? this.field(out, offset, ':status', String(status)) : writeInteger(out, offset, INDEXED, 0x7f, index);
+  }
+
+  contentLength(out: Buffer, offset: number, length: number): number {
+    const at = writeInteger(out, offset, LITERAL, 0x0f, 28);
+    const end = writeDecimal(out, at + 1, length);
+    out[at] = end - at - 1;
+    return end;
   }
 
   /** `name` is lower-case. */

@@ -17,6 +17,8 @@ export class Priorities {
   /** Some stream has depended on another, so the client is trusted to order its own requests. */
   private dependent = false;
   private earlyUpdates: Map<number, string> | null = null;
+  private lastField = '';
+  private lastMeaning = parsePriorityField('');
 
   constructor(private readonly scheduler: Scheduler<Stream>, private readonly streams: StreamTable<Stream>) {}
 
@@ -79,8 +81,13 @@ export class Priorities {
   }
 
   private applyField(stream: Stream, field: string): void {
-    const { urgency, incremental } = parsePriorityField(field);
-    this.scheduler.place(stream, levelOf(urgency), incremental);
+    // A client mostly repeats itself.
+    const meaning = field === this.lastField ? this.lastMeaning : parsePriorityField(field);
+    if (field.length <= MAX_FIELD) {
+      this.lastField = field;
+      this.lastMeaning = meaning;
+    }
+    this.scheduler.place(stream, levelOf(meaning.urgency), meaning.incremental);
   }
 }
 
