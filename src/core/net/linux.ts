@@ -94,9 +94,10 @@ function bindCalls({ bind, errno, addressOf, poll }: Ffi) {
     shutdown: bind<Call>('int shutdown(int, int)'),
     close: bind<Call>('int close(int)'),
     fcntl: bind<Call>('int fcntl(int, int, long)'),
-    recv: bind<Call>('long recv(int, uintptr_t, size_t, int)'),
-    send: bind<Call>('long send(int, uintptr_t, size_t, int)'),
-    sendfile: bind<Call>('long sendfile(int, int, void *, size_t)'),
+    // No count that we ask for passes 31 bits, and an int is quicker to return.
+    recv: bind<Call>('int recv(int, uintptr_t, size_t, int)'),
+    send: bind<Call>('int send(int, uintptr_t, size_t, int)'),
+    sendfile: bind<Call>('int sendfile(int, int, void *, size_t)'),
     setsockopt: bind<Call>('int setsockopt(int, int, int, void *, int)'),
     getsockopt: bind<Call>('int getsockopt(int, int, int, void *, void *)'),
     getsockname: bind<Call>('int getsockname(int, void *, void *)'),

@@ -3,7 +3,7 @@
 import { AddressMemo } from './address-memo.js';
 import { type PollHandle, systemError } from './ffi.js';
 import type { Linux } from './linux.js';
-import { beginTurn, endTurn, fault } from './turn.js';
+import { beginTurn, endTurn, fault, lastTurnAt } from './turn.js';
 
 export const READABLE = 0x1;
 export const WRITABLE = 0x4;
@@ -23,6 +23,8 @@ export interface Pollable {
 }
 
 const MAX_EVENTS = 256;
+/** The ready sockets that make a turn busy, and the milliseconds after which Node's timers and promises get theirs regardless. */
+const [BUSY, LONGEST_RUN] = [2, 0.5];
 const MAX_READ = 128 * 1024;
 const ARENA_SIZE = 2 * 1024 * 1024;
 /** Room kept for each socket still to be read, so that bulk transfers cannot starve the rest. */
@@ -56,7 +58,7 @@ export class Poller {
     this.output = new AddressMemo(system.addressOf);
     this.fd = system.epoll_create1(EPOLL_CLOEXEC);
     if (this.fd < 0) throw systemError(system.errno(), 'epoll_create');
-    this.handle = system.poll(this.fd, () => this.poll());
+    this.handle = system.poll(this.fd, () => this.run());
     this.handle.unref();
   }
 
@@ -89,20 +91,28 @@ export class Poller {
     return this.polling && this.newcomers.length < MAX_EVENTS && this.newcomers.push(member) > 0;
   }
 
-  private poll(): void {
+  /** Going round Node's loop costs as much as several requests, so a busy worker looks again first. */
+  private run(): void {
+    let busy = this.poll();
+    for (const until = lastTurnAt() + LONGEST_RUN; busy && lastTurnAt() < until; ) busy = this.poll();
+  }
+
+  /** True if it found much to do. */
+  private poll(): boolean {
     const { events, ready, newcomers } = this;
-    let count = this.system.epoll_wait(this.fd, this.eventsAddress, MAX_EVENTS, 0);
+    const count = this.system.epoll_wait(this.fd, this.eventsAddress, MAX_EVENTS, 0);
+    if (count <= 0) return false;
     for (let i = 0; i < count; i++) ready[i] = this.members[events[i * WORDS + DATA_WORD]];
     this.polling = true;
     this.turn(count);
     this.polling = false;
-    count = newcomers.length;
-    if (count === 0) return;
-    for (let i = count - 1; i >= 0; i--) {
+    const arrived = newcomers.length;
+    for (let i = arrived - 1; i >= 0; i--) {
       ready[i] = newcomers.pop() as Pollable;
       events[i * WORDS] = READABLE;
     }
-    this.turn(count);
+    if (arrived > 0) this.turn(arrived);
+    return count >= BUSY;
   }
 
   private turn(count: number): void {

@@ -1,12 +1,13 @@
 // A turn is one round of "read every ready socket, then handle what was read, then write".
 // Within it the clock stands still, and a file checked once need not be checked again.
+import { performance } from 'node:perf_hooks';
 
 export interface Deferred {
   runDeferred(): void;
 }
 
-/** Doubles live here so that storing one allocates nothing: monotonic time, and the epoch's offset from it. */
-const times = new Float64Array([0, performance.timeOrigin]);
+/** Doubles live here so that storing one allocates nothing: monotonic time, the epoch's offset from it, and when that was checked. */
+const times = new Float64Array([0, performance.timeOrigin, 0]);
 const CLOCK_STEP = 20;
 /** Its first `deferredCount` places are in use. */
 const deferred: (Deferred | null)[] = [];
@@ -45,6 +46,11 @@ export function monotonic(): number {
   return current === 0 ? performance.now() : times[0];
 }
 
+/** That clock as it was last read, which each turn does as it begins. */
+export function lastTurnAt(): number {
+  return times[0];
+}
+
 /** Runs `task` at the end of this turn, or as soon as the present callback returns. */
 export function defer(task: Deferred): void {
   deferred[deferredCount++] = task;
@@ -78,6 +84,8 @@ function runQueue(): void {
 
 function readClock(): void {
   times[0] = performance.now();
+  if (times[0] - times[2] < 1) return;
+  times[2] = times[0];
   const wall = Date.now();
   if (Math.abs(times[0] + times[1] - wall) > CLOCK_STEP) times[1] = wall - times[0];
 }
