@@ -8,6 +8,8 @@ export interface KnownName {
   readonly capitalised: string;
   /** Of that spelling. */
   readonly words: Int32Array;
+  /** Many clients send the same value, and it is no secret. */
+  readonly commonplace: boolean;
 }
 
 const NAMES = [
@@ -19,6 +21,8 @@ const NAMES = [
   'set-cookie', 'te', 'trailer', 'transfer-encoding', 'upgrade', 'upgrade-insecure-requests', 'user-agent', 'vary', 'via',
   'x-forwarded-for', 'x-forwarded-proto',
 ];
+
+const COMMONPLACE = /^(accept.*|sec-.*|cache-control|connection|host|pragma|priority|upgrade-insecure-requests|user-agent|x-forwarded-proto)$/;
 
 /** Fields that describe one connection and are never passed on (RFC 9110 section 7.6.1). */
 export function isConnectionField(name: string): boolean {
@@ -38,7 +42,7 @@ for (const name of NAMES) {
   let slot = slotOf(Buffer.from(name), 0, name.length);
   while (table[slot] !== null) slot = (slot + 1) % SLOTS;
   const capitalised = name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase());
-  table[slot] = { name, capitalised, words: toWords(capitalised) };
+  table[slot] = { name, capitalised, words: toWords(capitalised), commonplace: COMMONPLACE.test(name) };
 }
 
 /** The known name that these token bytes spell, in any case. */

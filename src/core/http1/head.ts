@@ -6,6 +6,7 @@ import { MAX_FIELDS, MAX_HEAD_SIZE } from '../http/limits.js';
 import { internOctets, readOctets } from '../http/octets.js';
 import { HttpError } from '../http/status.js';
 import { differingBits, skipPlainWords, toWords, viewOf } from '../http/words.js';
+import { type RecentLine, createRecentLines } from './recent-lines.js';
 
 export interface RequestHead {
   method: string;
@@ -30,6 +31,8 @@ const [[GET], [HTTP], [SLASH_ONE_DOT], [BLANK_LINE]] = ['GET ', 'HTTP', 'P/1.', 
 const LOOSEST_BOUND = 4096;
 /** The offset after the section that `parseFields` last read. */
 let sectionEnd = 0;
+const requestLines = createRecentLines();
+const NO_LINES: RecentLine[] = [];
 
 /**
  * The offset after the blank line that ends the head at `start`, or -1 if it has not come yet.
@@ -69,7 +72,7 @@ export function parseRequestHead(buffer: Buffer, start: number, end: number): Re
   if (at === targetStart || buffer[at] !== SPACE) throw new HttpError(400, 'invalid request target');
   const target = internOctets(buffer, targetStart, at);
   const minor = parseVersion(buffer, at + 1, end);
-  const fields = parseFields(buffer, afterLineEnd(buffer, at + 9), end);
+  const fields = parseFields(buffer, afterLineEnd(buffer, at + 9), end, requestLines);
   return { method, target, minor, fields, end: sectionEnd };
 }
 
@@ -85,13 +88,20 @@ export function parseResponseHead(buffer: Buffer, start: number, end: number): R
 }
 
 /** Parses from `start` to the first blank line, which must come before `end`. */
-export function parseFields(buffer: Buffer, start: number, end: number): Fields {
+export function parseFields(buffer: Buffer, start: number, end: number, recentLines: RecentLine[] = NO_LINES): Fields {
   const fields = new Fields();
+  const view = viewOf(buffer);
   // Making a string is a call into C++ and slicing one is not, so the section becomes one string when first needed.
   let text = '';
   let at = start;
   for (let count = 0; buffer[at] !== CR && buffer[at] !== LF; count++) {
     if (count === MAX_FIELDS) throw new HttpError(431, 'too many header fields');
+    const recent = count < recentLines.length ? recentLines[count] : null;
+    if (recent !== null && recent.isAt(view, at, end)) {
+      fields.addChecked(recent.name, recent.value, recent.spelling);
+      at += recent.length;
+      continue;
+    }
     const nameStart = at;
     while (TOKEN_BYTES[buffer[at]] === 1) at++;
     if (at === nameStart || buffer[at] !== COLON) throw new HttpError(400, 'invalid header name');
@@ -106,12 +116,11 @@ export function parseFields(buffer: Buffer, start: number, end: number): Fields 
     const value = known !== null && (known.name === 'host' || known.name === 'connection')
       ? internOctets(buffer, valueStart, valueEnd)
       : (text ||= readOctets(buffer, start, end)).slice(valueStart - start, valueEnd - start);
-    if (known !== null && differingBits(viewOf(buffer), nameStart, nameEnd, known.words, 0) === 0) {
-      fields.addChecked(known.name, value, known.capitalised);
-    } else {
-      const spelling = (text ||= readOctets(buffer, start, end)).slice(nameStart - start, nameEnd - start);
-      fields.addChecked(known === null ? spelling.toLowerCase() : known.name, value, spelling);
-    }
+    const spelling = known !== null && differingBits(view, nameStart, nameEnd, known.words, 0) === 0
+      ? known.capitalised
+      : (text ||= readOctets(buffer, start, end)).slice(nameStart - start, nameEnd - start);
+    fields.addChecked(known === null ? spelling.toLowerCase() : known.name, value, spelling);
+    if (known?.commonplace) recent?.keep(view, nameStart, at, known.name, value, spelling);
   }
   sectionEnd = afterLineEnd(buffer, at);
   return fields;
