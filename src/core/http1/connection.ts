@@ -16,6 +16,7 @@ import { type Deferred, defer, now } from '../net/turn.js';
 import { type BodyDecoder, LengthDecoder, type PayloadSink } from './body-decoder.js';
 import { ChunkedDecoder } from './chunked.js';
 import { GOING_AWAY, drainGrace } from './going-away.js';
+import { HalfClose } from './half-close.js';
 import { boundHead, formatFields, parseRequestHead } from './head.js';
 import { type RequestMeaning, interpretRequest } from './request.js';
 import { formatRefusal, statusLine, writeResponseHead } from './response-head.js';
@@ -24,11 +25,6 @@ import { ResponseWriter, type WriterOwner } from './response-writer.js';
 const HTTP2_PREFACE_HEAD = 'PRI * HTTP/2.0\r\n\r\n';
 /** Reading stops once this many pipelined bytes wait. */
 const MAX_WAITING_INPUT = 64 * 1024;
-/** Every response begins with these bytes, so they can be sent before it is known. */
-const PROBE = 'HTTP/1.1 ';
-const PROBE_INTERVAL = 100;
-/** How long a stream may be silent after its client has closed its own direction. */
-const HALF_CLOSED_SILENCE = 1000;
 
 export class Http1Connection implements Engine, Responder, BodySource, PayloadSink, WriterOwner, TimerOwner, Deferred {
   private readonly input = new InputBuffer();
@@ -41,7 +37,6 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   private received = 0;
   private scanned = 0;
   private headBeganAt = 0;
-  private probed = 0;
   private fresh = true;
   requests = 0;
   private keepAlive = true;
@@ -49,7 +44,8 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   private consuming = false;
   private bodyPaused = false;
   private readPaused = false;
-  private peerEnded = false;
+  /** Set once the client has closed its direction. */
+  private halfClose: HalfClose | null = null;
   private draining = false;
   private overdue = false;
   /** No more input is parsed. */
@@ -75,12 +71,12 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     const { input } = this;
     if (input.length > 0) input.consumeTo(this.consume(input.buffer, input.start, input.end));
     this.updateReading();
-    if (this.peerEnded) this.afterLastInput();
+    if (this.halfClose !== null) this.afterLastInput();
   }
 
   /** What came before the end may still be waiting for its turn. */
   onEnd(): void {
-    this.peerEnded = true;
+    this.halfClose ??= new HalfClose(this.transport, this.timer);
     this.runDeferred();
   }
 
@@ -88,7 +84,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     if (this.closing) return;
     if (this.incoming !== null && this.tunnel) this.endBody(null);
     else if (this.incoming !== null) this.failBody(new HttpError(400, 'the request body was cut off'));
-    else if (this.exchange !== null) this.probePeer();
+    else if (this.exchange !== null) this.probePeer(this.exchange);
     else if (this.input.length === 0 || this.transport.buffered === 0) this.close();
   }
 
@@ -130,10 +126,12 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     return true;
   }
 
+  /** Once a request has been read, the timer runs only for a client that has closed its direction. */
   onTimeout(): void {
     if (this.closing) return;
     if (this.incoming !== null) this.failBody(new HttpError(408, 'request timeout'));
-    else if (this.exchange !== null) this.onHalfClosedTimeout(this.exchange);
+    else if (this.exchange?.phase === 'sending' && !this.writer.blocked) this.abort();
+    else if (this.exchange !== null) this.probePeer(this.exchange);
     else if (this.transport.buffered > 0) this.writer.watchForStall();
     else this.onRequestOverdue();
   }
@@ -368,7 +366,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
   }
 
   onResponseProgress(): void {
-    if (this.peerEnded && !this.tunnel) this.timer.set(HALF_CLOSED_SILENCE);
+    if (!this.tunnel) this.halfClose?.allowSilence();
   }
 
   onResponseWritten(): void {
@@ -381,7 +379,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     this.finishExchange(exchange);
     if (this.keepAlive) {
       this.awaitRequest();
-      if (!this.consuming && (this.input.length > 0 || this.peerEnded)) defer(this);
+      if (!this.consuming && (this.input.length > 0 || this.halfClose !== null)) defer(this);
     } else if (unread || this.draining || exchange.closesConnection || this.input.length > 0 || exchange.incoming !== null) {
       this.closeGently();
     } else {
@@ -389,33 +387,16 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
     }
   }
 
-  /**
-   * A client that has closed its direction may be waiting for its answer, or may have left. Sending it the
-   * response's first bytes tells them apart: one that has left answers with a reset.
-   */
-  private probePeer(): void {
-    if (this.tunnel) return;
-    if (this.exchange?.phase === 'sending') return this.timer.set(HALF_CLOSED_SILENCE);
-    if (this.probed === PROBE.length) return;
-    outbox.writeOctets(this.transport, PROBE[this.probed++]);
-    this.timer.set(PROBE_INTERVAL * this.probed ** 2);
-  }
-
-  private onHalfClosedTimeout(exchange: Exchange): void {
-    if (exchange.phase !== 'sending' || this.writer.blocked) this.probePeer();
-    else this.abort();
+  private probePeer(exchange: Exchange): void {
+    if (!this.tunnel) this.halfClose?.probe(exchange);
   }
 
   private writeHead(head: string): void {
     outbox.writeOctets(this.transport, head.slice(this.takeProbed()));
   }
 
-  /** How much of the next head has gone out as probes. */
   private takeProbed(): number {
-    const { probed } = this;
-    this.probed = 0;
-    if (probed > 0) this.timer.set(HALF_CLOSED_SILENCE);
-    return probed;
+    return this.halfClose === null ? 0 : this.halfClose.takeProbed();
   }
 
   // Endings.
