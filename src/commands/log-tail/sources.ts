@@ -1,6 +1,5 @@
 // Which logs log-tail reads, and in what format.
-import { existsSync, realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
 import { formatDiagnostic } from '../../core/config/diagnostics.js';
 import type { Step } from '../../core/config/plan.js';
 import type { AccessLogOptions } from '../../core/log/access-log.js';
@@ -8,6 +7,7 @@ import { type Escape, type Format, FormatError, parseFormat } from '../../core/l
 import { FormatParser } from '../../core/log/read/format-parser.js';
 import { firstOf, recogniser } from '../../core/log/read/parsers.js';
 import type { LineParser } from '../../core/log/read/record.js';
+import { identifyFile } from '../../core/real-path.js';
 import { EXIT_BAD_CONFIG, EXIT_FAILURE, EXIT_USAGE, Exit } from '../exit.js';
 import type { Filter } from './filters.js';
 
@@ -80,15 +80,11 @@ function filesOf(routes: AccessLogOptions[][], conf: string, once: boolean): str
 
 /** The formats of the log with this path, or of the one that it was rotated from. Failing that, all of them. */
 function spellingsFor(path: string, logs: AccessLogOptions[]): Spelling[] {
-  const real = realPath(path);
-  const same = logs.filter(({ target }) => realPath(target) === real);
-  const rotated = logs.filter(({ target }) => real.startsWith(realPath(target)));
+  const real = identifyFile(path);
+  const same = logs.filter(({ target }) => identifyFile(target) === real);
+  const rotated = logs.filter(({ target }) => real.startsWith(identifyFile(target)));
   const chosen = [same, rotated].find((found) => found.length > 0) ?? logs;
   return [...new Map(chosen.map(({ format, escape }) => [`${escape} ${format}`, { format, escape }])).values()];
-}
-
-function realPath(path: string): string {
-  return existsSync(path) ? realpathSync(path) : resolve(path);
 }
 
 function readableFormat(format: string): Format {

@@ -1,5 +1,6 @@
 // The library's client: the proxy's pool and retries, for whole requests and whole responses.
 import { BodyStream } from '../http/body-stream.js';
+import { toBuffer } from '../http/body.js';
 import { Fields } from '../http/fields.js';
 import { toOctets } from '../http/octets.js';
 import { ClientError } from './client-error.js';
@@ -59,7 +60,8 @@ export function createClient(options: ClientOptions = {}): HttpClient {
   });
   return {
     async request(url, { method = 'GET', headers = {}, body, signal } = {}): Promise<ClientResponse> {
-      const pending = sendRequest(client, { method, url: toOctets(String(url)), headers: toFields(headers), body: toBuffer(body) });
+      const bytes = body === undefined ? null : toBuffer(body, 'body must be a string or a Uint8Array');
+      const pending = sendRequest(client, { method, url: toOctets(String(url)), headers: toFields(headers), body: bytes });
       const abort = (): void => pending.abort('the request was aborted');
       if (signal?.aborted === true) abort();
       signal?.addEventListener('abort', abort);
@@ -112,11 +114,4 @@ function toFields(headers: NonNullable<ClientRequest['headers']>): Fields {
   const fields = new Fields();
   for (const [name, values] of Object.entries(headers)) for (const value of [values].flat()) fields.add(name, String(value));
   return fields;
-}
-
-function toBuffer(body: ClientRequest['body']): Buffer | null {
-  if (body === undefined) return null;
-  if (typeof body === 'string') return Buffer.from(body);
-  if (!(body instanceof Uint8Array)) throw new TypeError('body must be a string or a Uint8Array');
-  return Buffer.from(body.buffer, body.byteOffset, body.length);
 }

@@ -1,9 +1,10 @@
 // A file and all that it includes, as a draft: a located tree in which aliases and `<<` still stand.
 // It walks the parser's own nodes, since `toJS` would drop repeated keys.
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { type ParsedNode, type Scalar, isAlias, isMap, isSeq } from 'yaml';
 import { codeOf, messageOf } from '../errors.js';
+import { identifyFile } from '../real-path.js';
 import { H2O_ROOT, expandRoot } from '../root.js';
 import type { Diagnostics } from './diagnostics.js';
 import { type Anchors, type Draft, expand } from './expand.js';
@@ -49,7 +50,7 @@ class Drafter {
 
   read(file: string, from: Location, what: string): Parsed | undefined {
     const { reporter, open } = this;
-    const identity = identify(file);
+    const identity = identifyFile(file);
     if (open.has(identity)) return reporter.error(from, 'include-cycle', `these files include each other: ${[...open.values(), file].join(' -> ')}`);
     if (open.size > MAX_INCLUDE_DEPTH) return reporter.error(from, 'too-large', `includes are nested more than ${MAX_INCLUDE_DEPTH} deep`);
     if (this.done.has(identity)) return this.done.get(identity);
@@ -179,13 +180,5 @@ class Drafter {
 
   private unknown(at: Location): ScalarNode {
     return { kind: 'scalar', value: '', at, unknown: true };
-  }
-}
-
-function identify(file: string): string {
-  try {
-    return realpathSync.native(file);
-  } catch {
-    return resolve(file);
   }
 }

@@ -19,6 +19,13 @@ export function isBuffer(body: Body): body is Buffer {
   return ArrayBuffer.isView(body);
 }
 
+/** A program's text or bytes as a Buffer, with no copy. `mustBe` is the message for anything else. */
+export function toBuffer(given: string | Uint8Array, mustBe: string): Buffer {
+  if (typeof given === 'string') return Buffer.from(given);
+  if (!(given instanceof Uint8Array)) throw new TypeError(mustBe);
+  return Buffer.isBuffer(given) ? given : Buffer.from(given.buffer, given.byteOffset, given.length);
+}
+
 /** Releases a body that will not be sent. */
 export function discardBody(body: Body | null): void {
   if (body === null || isBuffer(body)) return;

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync, lstatSync } from 'node:fs';
 import { type Server, type Socket, createServer } from 'node:net';
 import { messageOf } from '../errors.js';
+import { isAlive } from '../is-alive.js';
 import { removeStaleSocket, withUmask } from '../server/socket-file.js';
 import {
   CONTROL_DIRECTORIES, DeployError, type DeployRequest, type Greeting, type Progress, listControlSockets, newControlPath, onMessages, sendMessage,
@@ -96,12 +97,4 @@ function isDeployRequest(message: object): message is DeployRequest {
   const isWord = (value: unknown): boolean => typeof value === 'string' && /^[\x21-\x7e]+$/.test(value);
   const isTarget = health === null || (isWord(health?.path) && (health?.origin === null || isWord(health?.origin?.authority)));
   return isTarget && isTime(timeout) && (drainTimeout === null || isTime(drainTimeout));
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
-  }
 }

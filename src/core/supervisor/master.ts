@@ -3,6 +3,7 @@
 import { ConfigError, formatDiagnostic } from '../config/diagnostics.js';
 import { messageOf } from '../errors.js';
 import { type ErrorLog, openErrorLog } from '../log/error-log.js';
+import { realPath } from '../real-path.js';
 import { type Binding, bindListeners, releaseBindings, tuneBindings } from '../server/listeners.js';
 import { setAccess } from '../server/socket-file.js';
 import { ControlServer } from './control-server.js';
@@ -11,7 +12,7 @@ import { GenerationProcess } from './generation-process.js';
 import { Generation } from './generation.js';
 import { type Inheritance, divideInheritance } from './inherited.js';
 import { Janitor } from './janitor.js';
-import { type Origin, findCode, realPath } from './origin.js';
+import { type Origin, findCode } from './origin.js';
 import { removePidFile, writePidFile } from './pid-file.js';
 import { type GenerationOwner, type MasterPlan, PROTOCOL, type Runner } from './protocol.js';
 import { Turns, unlessAborted } from './waiting.js';

@@ -1,7 +1,8 @@
 // The names that a server was started by. A deploy follows their symbolic links afresh, and so finds the new release.
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import type { Config } from '../config/tree.js';
+import { realPath } from '../real-path.js';
 import { PACKAGE_ROOT } from '../version.js';
 
 export interface Origin {
@@ -40,14 +41,6 @@ export function findCode({ command, directory }: Origin): Code {
 /** `..` is left for the system to follow, since it may come after a link. */
 export function absolutePath(path: string): string {
   return isAbsolute(path) ? path : `${workingDirectory().replace(/\/$/, '')}/${path.replace(/^(\.\/+)+/, '')}`;
-}
-
-export function realPath(path: string): string | null {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return null;
-  }
 }
 
 /** By the name that a shell entered it under, if that still leads here. */

@@ -1,7 +1,7 @@
 import { directive } from '../../config/directive.js';
 import { type Feature, step } from '../../config/feature.js';
 import { filePath, located } from '../../config/shapes.js';
-import { realPath } from '../../supervisor/origin.js';
+import { realPath } from '../../real-path.js';
 import type runModule from './run-module.js';
 
 const handlerFile = directive({

@@ -1,10 +1,12 @@
 import { messageOf } from '../../errors.js';
 import { BodyStream } from '../../http/body-stream.js';
-import type { Body } from '../../http/body.js';
+import { type Body, toBuffer } from '../../http/body.js';
 import type { Exchange } from '../../http/exchange.js';
 import { parseContentLength } from '../../http/limits.js';
 import { respond } from '../../pipeline/respond.js';
 import type { HandlerResponse } from './handler.js';
+
+const BODY_MUST_BE = 'a body must be a string, bytes, or an async iterable of them';
 
 /** Throws if the response is not one. */
 export function sendResponse(exchange: Exchange, response: HandlerResponse): void {
@@ -28,13 +30,7 @@ function addHeader(exchange: Exchange, name: string, value: string | readonly st
 
 function toBody(body: HandlerResponse['body']): Body | null {
   if (body === undefined || body === null) return null;
-  return typeof body === 'object' && Symbol.asyncIterator in body ? streamOf(body) : toBuffer(body);
-}
-
-function toBuffer(chunk: string | Uint8Array): Buffer {
-  if (typeof chunk === 'string') return Buffer.from(chunk);
-  if (!(chunk instanceof Uint8Array)) throw new TypeError('a body must be a string, bytes, or an async iterable of them');
-  return Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+  return typeof body === 'object' && Symbol.asyncIterator in body ? streamOf(body) : toBuffer(body, BODY_MUST_BE);
 }
 
 /** Takes the next chunk only when the client wants it. */
@@ -48,7 +44,7 @@ function streamOf(chunks: AsyncIterable<string | Uint8Array>): BodyStream {
   async function pull(): Promise<void> {
     pulling = true;
     let next = await iterator.next();
-    while (!next.done && stream.write(toBuffer(next.value)) && !stream.ended) next = await iterator.next();
+    while (!next.done && stream.write(toBuffer(next.value, BODY_MUST_BE)) && !stream.ended) next = await iterator.next();
     pulling = false;
     if (next.done) stream.end();
   }

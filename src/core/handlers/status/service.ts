@@ -1,5 +1,5 @@
 // The master's half of the status handler: it asks every worker, and adds their answers up.
-import { codeOf } from '../../errors.js';
+import { isAlive } from '../../is-alive.js';
 import type { Service, ServiceContext } from '../../server/service.js';
 import type { Counts, Distribution, Question, ServerSnapshot, WorkerSnapshot } from './snapshot.js';
 
@@ -101,12 +101,4 @@ function addByKey(records: Record<string, number>[]): Record<string, number> {
 
 function sum(values: number[]): number {
   return values.reduce((total, value) => total + Number(value), 0);
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
 }
