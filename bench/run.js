@@ -8,7 +8,7 @@ import { SERVER_NAMES, isInstalled } from './rig/servers.js';
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '3' },
+    rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '2' },
     servers: { type: 'string', default: SERVER_NAMES.join(',') },
     list: { type: 'boolean' },

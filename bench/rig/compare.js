@@ -29,7 +29,7 @@ export async function compare({ servers = {}, variants = {}, tls = false, load }
     for (const [name, own] of Object.entries(variants)) running.push({ ...(await startServer('h2o-ts', own, { ssl })), name, samples: [] });
     for (const server of running) await load(server.origin, WARM_UP_SECONDS);
     for (let round = 0; round < options.rounds; round++) {
-      for (const server of running) server.samples.push(await sample(server, load, options.seconds));
+      for (const server of round % 2 === 0 ? running : running.toReversed()) server.samples.push(await sample(server, load, options.seconds));
     }
     return summarise(running);
   } finally {
@@ -40,10 +40,18 @@ export async function compare({ servers = {}, variants = {}, tls = false, load }
 export function printComparison(rows) {
   const base = rows.find((row) => row.name === 'h2o');
   const cells = (values) => console.log(`  ${values[0].padEnd(8)}${values.slice(1).map((value) => value.padStart(14)).join('')}`);
-  cells(['', 'req/s', 'req/CPU-s', 'us/req', 'over h2o', 'largest MB']);
-  for (const { name, rate, perCpu, megabytes } of rows) {
-    cells([name, rate.toFixed(0), perCpu.toFixed(0), (1e6 / perCpu).toFixed(2), base ? (perCpu / base.perCpu).toFixed(2) : '-', megabytes.toFixed(0)]);
+  cells(['', 'req/s', 'req/CPU-s', 'us/req', 'over h2o', 'middle half', 'largest MB']);
+  for (const row of rows) {
+    const { name, rate, perCpu, megabytes } = row;
+    const ratios = base ? roundRatios(row, base) : null;
+    const middle = ratios && [0.25, 0.75].map((share) => ratios[Math.round((ratios.length - 1) * share)].toFixed(2)).join('-');
+    cells([name, rate.toFixed(0), perCpu.toFixed(0), (1e6 / perCpu).toFixed(2), ratios ? median(ratios).toFixed(2) : '-', middle ?? '-', megabytes.toFixed(0)]);
   }
+}
+
+/** A shared machine's speed drifts, so servers are compared within each round. The ratios are sorted. */
+export function roundRatios(row, base) {
+  return row.samples.map(({ perCpu }, round) => perCpu / base.samples[round].perCpu).sort((a, b) => a - b);
 }
 
 async function sample(server, load, seconds) {
@@ -55,6 +63,7 @@ async function sample(server, load, seconds) {
 function summarise(running) {
   return running.map(({ name, pid, samples }) => ({
     name,
+    samples,
     rate: median(samples.map((each) => each.rate)),
     perCpu: median(samples.map((each) => each.perCpu)),
     megabytes: Math.max(...processTree(pid).map(residentMegabytes)),

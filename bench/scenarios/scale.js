@@ -7,7 +7,7 @@ import { execa } from 'execa';
 import { rawConnection } from '../../test/support/clients.js';
 import { patternBytes, tempDir } from '../../test/support/files.js';
 import { CLI, writeConfig } from '../../test/support/h2o.js';
-import { compare, median, printComparison } from '../rig/compare.js';
+import { compare, median, printComparison, roundRatios } from '../rig/compare.js';
 import { h2load, ownBench, wrk } from '../rig/load.js';
 import { processTree, residentMegabytes } from '../rig/processes.js';
 import { startServer } from '../rig/servers.js';
@@ -19,6 +19,7 @@ const BROWSER = [
   'sec-ch-ua: "Chromium";v="140", "Not=A?Brand";v="24"', 'sec-ch-ua-mobile: ?0', 'sec-ch-ua-platform: "Linux"', 'sec-fetch-dest: image',
   'sec-fetch-mode: no-cors', 'sec-fetch-site: same-origin', 'priority: u=1, i',
 ];
+const BROWSER_FLAGS = BROWSER.flatMap((line) => ['-H', line]);
 const smallSite = () => ({ '/': { 'file.dir': tempDir({ 'small.html': 'x'.repeat(612) }) } });
 const many = (entry) => Object.fromEntries(Array.from({ length: 1000 }, (_, i) => entry(i)));
 
@@ -42,7 +43,13 @@ async function mixed(options) {
   const log = () => join(tempDir(), 'access.log');
   const h2o = () => ({ 'access-log': log(), 'paths': { '/': { 'file.dir': root } } });
   const servers = { 'h2o-ts': h2o(), 'h2o': h2o(), 'nginx': { server: `root ${root}; access_log ${log()};` }, 'caddy': `root * ${root}\nfile_server\nlog {\noutput file ${log()}\n}` };
-  printComparison(await compare({ servers, tls: true, load: h2load(null, ['-c32', '-m8', '-i', list, ...BROWSER.flatMap((line) => ['-H', line])]) }, options));
+  printComparison(await compare({ servers, tls: true, load: h2load(null, ['-c32', '-m8', '-i', list, ...BROWSER_FLAGS]) }, options));
+}
+
+async function browser(options) {
+  const paths = smallSite();
+  const servers = { h2o: { paths }, nginx: { server: `root ${paths['/']['file.dir']};` }, caddy: `root * ${paths['/']['file.dir']}\nfile_server` };
+  printComparison(await compare({ servers, load: wrk('/small.html', ['-c64', ...BROWSER_FLAGS]) }, options));
 }
 
 async function routing(options) {
@@ -55,7 +62,7 @@ async function routing(options) {
   };
   const variants = Object.fromEntries(Object.entries(configs).map(([label, hosts]) => [label, { hosts }]));
   const rows = await compare({ variants, load: wrk('/section-999/small.html', ['-c64', '-H', 'Host: last.example.com']) }, options);
-  for (const { name, perCpu } of rows) console.log(`  ${name.padEnd(20)}${(1e6 / perCpu).toFixed(2)} us a request: ${(rows[0].perCpu / perCpu).toFixed(2)}`);
+  for (const row of rows) console.log(`  ${row.name.padEnd(20)}${(1e6 / row.perCpu).toFixed(2)} us a request: ${median(roundRatios(rows[0], row)).toFixed(2)}`);
 }
 
 /** Both get half of what H2O can take from this load generator. */
@@ -129,6 +136,7 @@ async function start({ rounds }) {
 
 export default {
   mixed: { title: "1,000 files of mixed sizes, at random, with a browser's headers, logged, HTTP/2 with TLS", run: mixed },
+  browser: { title: "612 B file with a browser's headers, HTTP/1", run: browser },
   routing: { title: '1,000 hosts or paths against one', run: routing },
   latency: { title: 'Latency at half load, HTTP/1', run: latency },
   idle: { title: '10,000 idle connections', run: idle },
