@@ -6,7 +6,7 @@ import { parseArgs } from 'node:util';
 
 const FILES = [
   'test/fuzz', 'test/http1/parsers.test.js', 'test/http2/hpack.test.js', 'test/handlers/fastcgi/records.test.js',
-  'test/log/round-trip.test.js', 'test/config/parse-properties.test.js',
+  'test/log/round-trip.test.js', 'test/config/parse-properties.test.js', 'test/http/words.test.js', 'test/tls/records.test.js',
 ];
 
 const { values: { seed, scale }, positionals } = parseArgs({

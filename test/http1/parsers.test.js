@@ -1,7 +1,7 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { ChunkedDecoder } from '../../dist/core/http1/chunked.js';
-import { findHeadEnd, parseRequestHead, parseResponseHead } from '../../dist/core/http1/head.js';
+import { boundHead, findHeadEnd, parseRequestHead, parseResponseHead } from '../../dist/core/http1/head.js';
 import { runs } from '../support/fuzz.js';
 
 const token = fc.oneof(fc.constantFrom('Host', 'host', 'ACCEPT', 'Content-Type'), fc.stringMatching(/^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,12}$/));
@@ -19,6 +19,20 @@ test('a head is found at the same place however it arrives, and parses to what w
     const parsed = parseRequestHead(buffer, 3, end);
     t.like(parsed, { method, target: '/a?b', minor: 1 });
     t.deepEqual(parsed.fields.items, list.flatMap(([name, text]) => [name.toLowerCase(), text, name]));
+  }), runs(300));
+});
+
+test('a head parses alike whatever came before it and whatever follows', (t) => {
+  const line = fc.tuple(fc.constantFrom('Host', 'host', 'Accept', 'Accept-Language', 'Cookie'), fc.constantFrom('', 'a', 'b', 'a ', 'ab', 'x'.repeat(200)), fc.constantFrom('\r\n', '\n'));
+  fc.assert(fc.property(fc.array(fc.array(line, { maxLength: 3 }), { minLength: 1 }), (heads) => {
+    const texts = heads.map((lines) => `GET / HTTP/1.1\r\n${lines.map(([name, text, eol]) => `${name}: ${text}${eol}`).join('')}\r\n`);
+    const buffer = bytes(texts.join(''));
+    let at = 0;
+    for (const [i, lines] of heads.entries()) {
+      const { fields: { items }, end } = parseRequestHead(buffer, at, boundHead(buffer, at, buffer.length, 0));
+      t.deepEqual(items, lines.flatMap(([name, text]) => [name.toLowerCase(), text.trim(), name]));
+      t.is(end, (at += texts[i].length));
+    }
   }), runs(300));
 });
 

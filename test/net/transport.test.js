@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import tls from 'node:tls';
 import test from 'ava';
 import { bindSocket } from '../../dist/core/net/bind.js';
+import { SOL_SOCKET, SO_RCVBUF, SO_SNDBUF, linux, setSocketOption } from '../../dist/core/net/linux.js';
 import { network } from '../../dist/core/net/network.js';
 import { nodeNetwork } from '../../dist/core/net/node-network.js';
 import { freePort } from '../support/clients.js';
@@ -89,6 +90,14 @@ contract('delivers all bytes in order, then the end, and can still answer', asyn
   t.is(sink.closes, 1);
 });
 
+contract('sees an end that has come along with the last bytes', async (t, { transport, sink, peer }) => {
+  transport.pause();
+  await new Promise((resolve) => peer.end('last', resolve));
+  transport.resume();
+  await sink.ended;
+  t.is(sink.bytes().toString(), 'last');
+});
+
 contract('copies what it cannot send at once, and drains', async (t, { transport, sink, peer }) => {
   const reused = Buffer.alloc(300_000);
   const expected = [];
@@ -166,7 +175,51 @@ for (const [name, chosen] of Object.entries({ fastest: network(), Node: nodeNetw
   });
 }
 
-(network().name === 'epoll' ? test : test.skip)('epoll: sendFile sends part of a file, and says when it has no more', async (t) => {
+const testEpoll = network().name === 'epoll' ? test : test.skip;
+
+testEpoll('epoll: a read that fills its room, or stops at urgent data, is followed by another', async (t) => {
+  const MSG_OOB = 1;
+  const bursts = [[[Buffer.alloc(150_000), 0]], [[Buffer.from('ab'), MSG_OOB], [Buffer.from('cd'), 0]]];
+  for (const [i, burst] of bursts.entries()) {
+    const { transport, sink, peer } = await PAIRS['fastest, accepted']();
+    t.teardown(() => (peer.destroy(), transport.destroy()));
+    setSocketOption(linux, transport.fd, SOL_SOCKET, SO_RCVBUF, 1_000_000);
+    setSocketOption(linux, peer._handle.fd, SOL_SOCKET, SO_SNDBUF, 1_000_000);
+    for (const [data, flags] of burst) t.is(linux.send(peer._handle.fd, linux.addressOf(data), data.length, flags), data.length);
+    await until(() => sink.bytes().length === [150_000, 3][i]);
+  }
+});
+
+testEpoll("epoll: sockets that are always ready leave Node's loop its turn", async (t) => {
+  const pairs = await Promise.all([1, 2, 3].map(PAIRS['fastest, accepted']));
+  let drains = 0;
+  for (const { transport, sink, peer } of pairs) {
+    t.teardown(() => (peer.destroy(), transport.destroy()));
+    sink.onDrain = () => ++drains < 1_000_000 && transport.awaitDrain();
+    transport.awaitDrain();
+  }
+  while (drains === 0) await new Promise(setImmediate);
+  t.true(drains < 1_000_000);
+});
+
+testEpoll("epoll: a long turn is not followed by another ahead of Node's promises", async (t) => {
+  const pairs = await Promise.all([1, 2].map(PAIRS['fastest, accepted']));
+  const first = gate();
+  let drains = 0;
+  for (const { transport, sink, peer } of pairs) {
+    t.teardown(() => (peer.destroy(), transport.destroy()));
+    sink.onDrain = () => {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      if (++drains < 10) transport.awaitDrain();
+      first.open();
+    };
+    transport.awaitDrain();
+  }
+  await first;
+  t.true(drains <= 2, `${drains} drains`);
+});
+
+testEpoll('epoll: sendFile sends part of a file, and says when it has no more', async (t) => {
   const { transport, peer } = await PAIRS['fastest, accepted']();
   const fd = openSync(join(tempDir({ file: 'abcdef' }), 'file'));
   t.is(transport.sendFile(fd, 2, 3), 3);

@@ -17,7 +17,7 @@ export const absent: Feature = {
     ignored('file.io_uring', EVERY_LEVEL, flag, NO_IO_URING, false),
     ignored('io_uring-batch-size', GLOBAL, integer(0), NO_IO_URING),
     ignored('max-spare-pipes', GLOBAL, integer(0), 'no data passes through pipes', 0),
-    ignored('ssl-offload', GLOBAL, choice(['OFF', 'kernel', 'zerocopy']), 'TLS records are always made by OpenSSL', 'OFF'),
+    ignored('ssl-offload', GLOBAL, choice(['OFF', 'kernel', 'zerocopy']), 'TLS records are always encrypted in the worker', 'OFF'),
     ignored('neverbleed-offload', GLOBAL, choice(['OFF', 'QAT', 'QAT-AUTO']), 'private keys are always used by OpenSSL', 'OFF'),
     ...['ack-frequency', 'graceful-shutdown-timeout', 'idle-timeout', 'input-window-size', 'max-concurrent-streaming-requests-per-connection']
       .map((name) => ignored(`http3-${name}`, GLOBAL, text, NO_HTTP3)),

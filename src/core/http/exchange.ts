@@ -107,7 +107,7 @@ export class Exchange {
   contentLength = -1;
   /** The type that the file handler chose. Otherwise ask `route.mime` about Content-Type. */
   mime: MimeType | null = null;
-  /** The file that the response is of. It counts only while `mime` is set. */
+  /** The file that the response is of. Once `mime` is cleared it may be that of an earlier attempt, and is good only as a hint. */
   file: OpenFile | null = null;
   /** The first response that a handler gave, before filters. The headers are kept only if a logger wants them. */
   originalStatus = 0;

@@ -126,7 +126,7 @@ export class EpollTransport implements Transport, Pollable, Deferred {
     const count = system.recv(this.fd, arenaAddress + offset, room, 0);
     this.readAt = offset;
     this.readResult = count >= 0 ? count : -system.errno();
-    if (count === room || events !== READABLE || this.readResult === -EINTR) this.edge = false;
+    if (this.interest === EDGE && (count === room || events !== READABLE || this.readResult === -EINTR)) this.edge = false;
     return count > 0 ? count : 0;
   }
 

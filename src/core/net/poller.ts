@@ -3,7 +3,7 @@
 import { AddressMemo } from './address-memo.js';
 import { type PollHandle, systemError } from './ffi.js';
 import type { Linux } from './linux.js';
-import { beginTurn, endTurn, fault, lastTurnAt } from './turn.js';
+import { beginTurn, endTurn, fault, lastTurnAt, monotonic } from './turn.js';
 
 export const READABLE = 0x1;
 export const WRITABLE = 0x4;
@@ -23,7 +23,7 @@ export interface Pollable {
 }
 
 const MAX_EVENTS = 256;
-/** The ready sockets that make a turn busy, and the milliseconds after which Node's timers and promises get theirs regardless. */
+/** The ready sockets that make a turn busy, and the milliseconds after which no further turn begins ahead of Node's timers and promises. */
 const [BUSY, LONGEST_RUN] = [2, 0.5];
 const MAX_READ = 128 * 1024;
 const ARENA_SIZE = 2 * 1024 * 1024;
@@ -94,7 +94,7 @@ export class Poller {
   /** Going round Node's loop costs as much as several requests, so a busy worker looks again first. */
   private run(): void {
     let busy = this.poll();
-    for (const until = lastTurnAt() + LONGEST_RUN; busy && lastTurnAt() < until; ) busy = this.poll();
+    for (const until = lastTurnAt() + LONGEST_RUN; busy && monotonic() < until; ) busy = this.poll();
   }
 
   /** True if it found much to do. */

@@ -5,7 +5,7 @@ export const RECORD = 16 * 1024;
 /** The most that one call to `open` or `seal` is given. */
 export const READ_SLICE = 128 * 1024;
 export const WRITE_SLICE = 256 * 1024;
-/** Room for a slice, the record that it completes, and one more. */
+/** Room for a slice and the record that it completes, with some to spare. */
 export const PLAIN_SIZE = READ_SLICE + 3 * RECORD;
 
 export interface Records {
@@ -17,7 +17,7 @@ export interface Records {
   readonly error: Error | null;
   /** Returns how many bytes it has put in `plain`. Part of a record is kept for the next call. */
   open(buffer: Buffer, start: number, end: number): number;
-  /** Adds records of at most `recordSize` bytes of data to `sealed`. */
+  /** Adds records of at most `recordSize` bytes of data to `sealed`. That size is a kilobyte or more. */
   seal(data: Buffer, start: number, end: number, recordSize: number): void;
   sealCloseNotify(): void;
   /** Returns how many bytes `sealed` has. They stay there until the next call of any connection. */

@@ -57,6 +57,20 @@ test('an old file is cached, and still checked: a kept mtime, a swapped link and
   t.is((await site.get('/b')).text, 'new');
 });
 
+test('a file that two routes lead to is new on both once either has seen it change', async (t) => {
+  const root = tempDir({ 'sub/index.html': '' });
+  const site = await startSite(t, { paths: { '/': { 'file.dir': root }, '/other': { 'file.dir': join(root, 'sub') } } });
+  const paths = ['/sub/', '/other/', '/sub/index.html', '/other/index.html'];
+  for (let version = 0; version < 8; version++) {
+    const bytes = patternBytes(100_000, version);
+    writeFileSync(join(root, 'next'), bytes);
+    renameSync(join(root, 'next'), join(root, 'sub/index.html'));
+    for (const path of [...paths.slice(version % 4), ...paths]) t.true((await site.get(path)).body.equals(bytes));
+  }
+  await until(() => openUnder(root).length === 0);
+  t.is((await site.get(paths[3])).body.length, 100_000);
+});
+
 test('a file that shrinks aborts an HTTP/1 response', async (t) => {
   const root = hugeFile();
   const site = await serve(t, root);

@@ -2,6 +2,7 @@
 // copies twice for each record, which costs more than encrypting a small response.
 import { AddressMemo } from '../../net/address-memo.js';
 import { InputBuffer } from '../../net/input-buffer.js';
+import { monotonic } from '../../net/turn.js';
 import type { OpenSsl } from '../openssl.js';
 import { PLAIN_SIZE, RECORD, type Records, WRITE_SLICE } from '../records.js';
 import { HEADER, TAG, type TrafficKey } from './traffic-key.js';
@@ -13,8 +14,8 @@ const [CLOSE_NOTIFY, UNEXPECTED_MESSAGE, BAD_RECORD_MAC, RECORD_OVERFLOW, ILLEGA
 const KEY_UPDATE = [24, 0, 0, 1];
 /** AES-GCM is safe for 2^24.5 records under one key (section 5.5). */
 const RECORDS_FOR_A_KEY = 2 ** 24;
-/** Records in a row that carry no data, such as key updates, which cost us more than the client. */
-const MAX_IDLE_RECORDS = 32;
+/** Records that carry no data, such as key updates, cost us more than the client. This many may come in a row within so many milliseconds. */
+const [MAX_IDLE_RECORDS, IDLE_WINDOW] = [32, 1000];
 
 /** What the connections of a process share. */
 export class Tls13Buffers {
@@ -43,6 +44,7 @@ export class Tls13Records implements Records {
   /** The beginning of a record. */
   private partial: InputBuffer | null = null;
   private idleRecords = 0;
+  private idleSince = 0;
   /** How much of a KeyUpdate has come. It may be split over records. */
   private updateRead = 0;
   private updateOwed = false;
@@ -125,11 +127,17 @@ export class Tls13Records implements Records {
       this.idleRecords = 0;
       return end - offset;
     }
-    if (++this.idleRecords > MAX_IDLE_RECORDS) this.refuse(UNEXPECTED_MESSAGE, 'too many records without data');
-    else if (type === ALERT && end > offset) this.onAlert(plain.subarray(offset, end));
+    if (type === ALERT && end > offset) this.onAlert(plain.subarray(offset, end));
     else if (type === HANDSHAKE && end > offset) this.onHandshake(plain.subarray(offset, end));
     else if (type !== DATA) this.refuse(UNEXPECTED_MESSAGE, 'a record that is empty, or of an unknown type');
+    if (this.error === null && !this.ended) this.countIdleRecord();
     return 0;
+  }
+
+  private countIdleRecord(): void {
+    if (monotonic() - this.idleSince > IDLE_WINDOW) this.idleRecords = 0;
+    if (this.idleRecords++ === 0) this.idleSince = monotonic();
+    if (this.idleRecords > MAX_IDLE_RECORDS) this.refuse(UNEXPECTED_MESSAGE, 'too many records without data');
   }
 
   private onAlert(alert: Buffer): void {
