@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { tempDir } from '../../test/support/files.js';
 import { CLI } from '../../test/support/h2o.js';
 import { logAcrossRotations } from '../../test/support/logs.js';
-import { compare, median, printComparison } from '../rig/compare.js';
+import { compare, median, printComparison, roundRatios } from '../rig/compare.js';
 import { h2load, wrk } from '../rig/load.js';
 import { SERVER_CORE } from '../rig/servers.js';
 
@@ -25,15 +25,13 @@ function cost(title, { tls = false, load, most = Infinity }) {
         'h2o': { paths, 'access-log': join(directory, 'h2o') },
         'nginx': { server: `root ${root}; access_log ${directory}/nginx combined buffer=64k;` },
       };
-      const without = await compare({ servers: { h2o: { paths }, nginx: { server: `root ${root};` } }, tls, load }, options);
-      const rows = await compare({ servers: logged, tls, load }, options);
+      const rows = await compare({ servers: logged, variants: { 'no log': { paths } }, tls, load }, options);
       rmSync(directory, { recursive: true });
       printComparison(rows);
-      for (const [index, { name, perCpu }] of rows.entries()) {
-        const percent = 100 * (1 - perCpu / without[index].perCpu);
-        console.log(`  ${name}: the log costs ${percent.toFixed(1)}% of the requests for each CPU-second`);
-        if (name === 'h2o-ts' && percent >= most) throw new Error(`the log must cost under ${most}%`);
-      }
+      if (rows[0].name !== 'h2o-ts') return;
+      const percent = 100 * (1 - median(roundRatios(rows[0], rows.at(-1))));
+      console.log(`  h2o-ts: the log costs ${percent.toFixed(1)}% of the requests for each CPU-second`);
+      if (percent >= most) throw new Error(`the log must cost under ${most}%`);
     },
   };
 }
