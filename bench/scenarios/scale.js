@@ -8,18 +8,10 @@ import { rawConnection } from '../../test/support/clients.js';
 import { patternBytes, tempDir } from '../../test/support/files.js';
 import { CLI, writeConfig } from '../../test/support/h2o.js';
 import { compare, median, printComparison, roundRatios } from '../rig/compare.js';
-import { h2load, ownBench, wrk } from '../rig/load.js';
+import { BROWSER_FLAGS, h2load, ownBench, wrk } from '../rig/load.js';
 import { processTree, residentMegabytes } from '../rig/processes.js';
 import { startServer } from '../rig/servers.js';
 
-const BROWSER = [
-  'user-agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36',
-  'accept: image/avif,image/webp,image/apng,image/svg+xml,image/*,*/*;q=0.8', 'accept-encoding: gzip, deflate, br, zstd',
-  'accept-language: en-US,en;q=0.9', 'referer: https://www.example.com/articles/2026/a-page', 'cookie: session=7d1f0c9a44b2e6d85f3a; theme=dark',
-  'sec-ch-ua: "Chromium";v="140", "Not=A?Brand";v="24"', 'sec-ch-ua-mobile: ?0', 'sec-ch-ua-platform: "Linux"', 'sec-fetch-dest: image',
-  'sec-fetch-mode: no-cors', 'sec-fetch-site: same-origin', 'priority: u=1, i',
-];
-const BROWSER_FLAGS = BROWSER.flatMap((line) => ['-H', line]);
 const smallSite = () => ({ '/': { 'file.dir': tempDir({ 'small.html': 'x'.repeat(612) }) } });
 const many = (entry) => Object.fromEntries(Array.from({ length: 1000 }, (_, i) => entry(i)));
 
@@ -44,12 +36,6 @@ async function mixed(options) {
   const h2o = () => ({ 'access-log': log(), 'paths': { '/': { 'file.dir': root } } });
   const servers = { 'h2o-ts': h2o(), 'h2o': h2o(), 'nginx': { server: `root ${root}; access_log ${log()};` }, 'caddy': `root * ${root}\nfile_server\nlog {\noutput file ${log()}\n}` };
   printComparison(await compare({ servers, tls: true, load: h2load(null, ['-c32', '-m8', '-i', list, ...BROWSER_FLAGS]) }, options));
-}
-
-async function browser(options) {
-  const paths = smallSite();
-  const servers = { h2o: { paths }, nginx: { server: `root ${paths['/']['file.dir']};` }, caddy: `root * ${paths['/']['file.dir']}\nfile_server` };
-  printComparison(await compare({ servers, load: wrk('/small.html', ['-c64', ...BROWSER_FLAGS]) }, options));
 }
 
 async function routing(options) {
@@ -136,7 +122,6 @@ async function start({ rounds }) {
 
 export default {
   mixed: { title: "1,000 files of mixed sizes, at random, with a browser's headers, logged, HTTP/2 with TLS", run: mixed },
-  browser: { title: "612 B file with a browser's headers, HTTP/1", run: browser },
   routing: { title: '1,000 hosts or paths against one', run: routing },
   latency: { title: 'Latency at half load, HTTP/1', run: latency },
   idle: { title: '10,000 idle connections', run: idle },

@@ -1,6 +1,6 @@
 import { patternBytes, tempDir } from '../../test/support/files.js';
 import { compare, printComparison } from '../rig/compare.js';
-import { h2load, wrk } from '../rig/load.js';
+import { BROWSER_FLAGS, h2load, wrk } from '../rig/load.js';
 
 function files(title, tls, load) {
   return {
@@ -15,6 +15,7 @@ function files(title, tls, load) {
 
 export default {
   'http1': files('612 B file, HTTP/1', false, wrk('/small.html')),
+  'browser': files("612 B file with a browser's headers, HTTP/1", false, wrk('/small.html', ['-c64', ...BROWSER_FLAGS])),
   'http1-tls': files('612 B file, HTTP/1 with TLS', true, wrk('/small.html')),
   'http2-tls': files('612 B file, HTTP/2 with TLS', true, h2load('/small.html')),
   'large-http1': files('1 MB file, HTTP/1', false, wrk('/large.bin')),

@@ -59,9 +59,7 @@ export class FrameReader {
       const wanted = partial.length < FRAME_HEADER_SIZE ? FRAME_HEADER_SIZE : frameSize(partial.buffer, partial.start);
       if (partial.length === wanted) break;
       if (at === end) return end;
-      const stop = Math.min(end, at + wanted - partial.length);
-      partial.append(buffer, at, stop);
-      at = stop;
+      at = partial.fillTo(wanted, buffer, at, end);
     }
     this.onFrame(partial.buffer, partial.start, partial.end);
     partial.clear();

@@ -23,6 +23,13 @@ export class InputBuffer {
     this.end += source.copy(this.buffer, this.end, start, end);
   }
 
+  /** Appends no more than makes it `wanted` bytes long, and returns the offset in `source` of the rest. */
+  fillTo(wanted: number, source: Buffer, start: number, end: number): number {
+    const stop = Math.min(end, start + wanted - this.length);
+    this.append(source, start, stop);
+    return stop;
+  }
+
   /** Drops everything before `offset`, and frees the memory once nothing is left. */
   consumeTo(offset: number): void {
     this.start = offset;

@@ -103,6 +103,7 @@ function prepareError(exchange: Exchange, status: number, message: string, heade
   return Buffer.from(message);
 }
 
+/** `isBuffer` is asked first only because it is quicker than `instanceof`. */
 function measure(exchange: Exchange, body: Body | null): Body | null {
   if (body === null) {
     if (exchange.clientMethod !== 'HEAD') exchange.contentLength = 0;

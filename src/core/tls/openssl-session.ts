@@ -35,7 +35,7 @@ export class SharedBuffers {
   constructor(readonly ssl: OpenSsl) {
     this.plainAddress = ssl.addressOf(this.plain);
     this.pointerAddress = ssl.addressOf(this.pointer);
-    this.tls13 = new Tls13Buffers(ssl);
+    this.tls13 = new Tls13Buffers(ssl, this.plain);
     this.input = ssl.BIO_new(ssl.BIO_s_mem());
     const [output, reader] = [Buffer.alloc(8), Buffer.alloc(8)];
     if (ssl.BIO_new_bio_pair(output, RING, reader, RECORD) !== 1) throw takeError(ssl, 'TLS');

@@ -39,10 +39,15 @@ export function findFileAt(place: Place): OpenFile | Absence {
   const { file: cached, path } = place;
   if (cached !== null && isCurrent(cached)) return cached;
   const file = cached === null ? findFile(path) : replace(path, cached);
-  if (typeof file === 'string') return file;
+  if (typeof file !== 'string') setPlace(file, place);
+  return file;
+}
+
+/** A file and its place refer to each other, or neither does. */
+function setPlace(file: OpenFile, place: Place | null): void {
   if (file.place !== null) file.place.file = null;
   file.place = place;
-  return (place.file = file);
+  if (place !== null) place.file = file;
 }
 
 function isCurrent(file: OpenFile): boolean {
@@ -113,8 +118,7 @@ function evictOldest(files: Map<string, OpenFile>): void {
 function evict(path: string, file: OpenFile): void {
   (file.bytes === null ? large : small).delete(path);
   heldBytes -= file.bytes?.length ?? 0;
-  if (file.place !== null) file.place.file = null;
-  file.place = null;
+  setPlace(file, null);
   file.release();
 }
 

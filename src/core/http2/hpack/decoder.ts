@@ -31,7 +31,7 @@ export interface FieldBlock {
 }
 
 const [BAD_NAME, BAD_VALUE] = [1, 2];
-const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => ({ name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults: 0 }));
+const STATIC: Entry[] = STATIC_TABLE.map(([name, value = '']) => makeEntry(name, value, 0));
 const scratch = Buffer.allocUnsafeSlow(Math.ceil(MAX_HEAD_SIZE * 1.6));
 const block: FieldBlock = { items: [], length: 0, size: 0, malformed: false, oversized: false };
 
@@ -101,7 +101,7 @@ export class HpackDecoder {
     this.faults = named === null ? 0 : named.faults & BAD_NAME;
     const name = named === null ? this.readString(buffer, end, null) : named.name;
     const value = this.readString(buffer, end, name);
-    const entry = { name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults: this.faults };
+    const entry = makeEntry(name, value, this.faults);
     if (indexed) {
       this.table.push(entry);
       this.size += entry.size;
@@ -156,6 +156,10 @@ export class HpackDecoder {
   private evict(): void {
     while (this.size > this.capacity) this.size -= (this.table.shift() as Entry).size;
   }
+}
+
+function makeEntry(name: string, value: string, faults: number): Entry {
+  return { name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults };
 }
 
 function isValidName(bytes: Buffer, start: number, end: number): boolean {

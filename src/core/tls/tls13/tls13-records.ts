@@ -4,7 +4,7 @@ import { AddressMemo } from '../../net/address-memo.js';
 import { InputBuffer } from '../../net/input-buffer.js';
 import { monotonic } from '../../net/turn.js';
 import type { OpenSsl } from '../openssl.js';
-import { PLAIN_SIZE, RECORD, type Records, WRITE_SLICE } from '../records.js';
+import { RECORD, type Records, WRITE_SLICE } from '../records.js';
 import { HEADER, TAG, type TrafficKey } from './traffic-key.js';
 
 const [ALERT, HANDSHAKE, DATA] = [21, 22, 23];
@@ -19,7 +19,6 @@ const [MAX_IDLE_RECORDS, IDLE_WINDOW] = [32, 1000];
 
 /** What the connections of a process share. */
 export class Tls13Buffers {
-  readonly plain: Buffer = Buffer.allocUnsafeSlow(PLAIN_SIZE);
   readonly plainAddress: number;
   /** Room for a slice in records of a kilobyte, and a few messages. */
   readonly sealed: Buffer = Buffer.allocUnsafeSlow(WRITE_SLICE + RECORD);
@@ -28,8 +27,8 @@ export class Tls13Buffers {
   readonly input: AddressMemo;
   readonly output: AddressMemo;
 
-  constructor(ssl: OpenSsl) {
-    this.plainAddress = ssl.addressOf(this.plain);
+  constructor(ssl: OpenSsl, readonly plain: Buffer) {
+    this.plainAddress = ssl.addressOf(plain);
     this.sealedAddress = ssl.addressOf(this.sealed);
     this.input = new AddressMemo(ssl.addressOf);
     this.output = new AddressMemo(ssl.addressOf);
@@ -68,9 +67,7 @@ export class Tls13Records implements Records {
         break;
       }
       if (at === end || this.error !== null) return 0;
-      const stop = Math.min(end, at + wanted - partial.length);
-      partial.append(buffer, at, stop);
-      at = stop;
+      at = partial.fillTo(wanted, buffer, at, end);
     }
     while (at < end && this.error === null && !this.ended) {
       const size = end - at < HEADER ? HEADER : this.sizeOf(buffer, at);
