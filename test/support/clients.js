@@ -81,11 +81,22 @@ export function rawExchange(port, text) {
   return connection.closed;
 }
 
-/** A port that was free a moment ago, for a program that cannot take port 0. It is below the range that the kernel hands out. */
+/**
+ * A port for a program that cannot take port 0. It is below the range that the kernel hands out. For as long as this
+ * process lives it holds the port 10,000 lower, so that no other test is given the same one while it is unbound.
+ */
 export async function freePort() {
   for (;;) {
-    const port = 10_000 + Math.floor(Math.random() * 20_000);
-    const server = net.createServer().listen(port, '127.0.0.1');
-    if (await once(server, 'listening').catch(() => null)) return once(server.close(), 'close').then(() => port);
+    const port = 20_000 + Math.floor(Math.random() * 10_000);
+    const [claim, trial] = await Promise.all([port - 10_000, port].map(tryToListen));
+    if (trial !== null) await once(trial.close(), 'close');
+    claim?.unref();
+    if (claim !== null && trial !== null) return port;
+    claim?.close();
   }
+}
+
+function tryToListen(port) {
+  const server = net.createServer((socket) => socket.destroy()).listen(port, '127.0.0.1');
+  return once(server, 'listening').then(() => server, () => null);
 }
