@@ -22,7 +22,7 @@ function forbid(...patterns) {
 }
 
 export default [
-  { ignores: ['dist'] },
+  { ignores: ['.build', 'dist'] },
   js.configs.recommended,
   ...typescript.configs.recommended.map((config) => ({ ...config, files: ['**/*.ts'] })),
   {

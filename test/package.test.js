@@ -29,12 +29,12 @@ test.before(async () => {
   await npm(work, 'install', '--global', '--prefix', prefix, '--install-links=false', installed);
 });
 
-test('it holds a module for each source, all of share/, and nothing stray', (t) => {
+test('it holds a module for each source, the chunks, all of share/, and nothing stray', (t) => {
   const under = (folder) => readdirSync(join(CHECKOUT, folder), { recursive: true, withFileTypes: true })
     .filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name).slice(CHECKOUT.length));
   const declarations = readJson('package.json').files.filter((path) => path.endsWith('.d.ts'));
   const modules = under('src').filter((path) => !path.endsWith('.d.ts')).map((path) => path.replace(/^src(.*)\.ts$/, 'dist$1.js'));
-  const others = [...['share', 'man', 'completions'].flatMap(under), 'LICENSE', 'README.md', 'package.json'];
+  const others = [...['dist/chunks', 'share', 'man', 'completions'].flatMap(under), 'LICENSE', 'README.md', 'package.json'];
   t.deepEqual(packed.filter((path) => !/^(docs|examples|node_modules\/chalk)\//.test(path)).sort(), [...modules, ...declarations, ...others].sort());
   t.true(packed.includes('share/h2o.conf.schema.json'));
 });
