@@ -76,6 +76,7 @@ const [UNEXPECTED, BAD_MAC, OVERFLOW, ILLEGAL, DECODE] = [10, 20, 22, 47, 50];
 const REFUSED = [
   ['changed data', BAD_MAC, (client) => [flipped(client.seal(DATA, 'forged'), 6)]],
   ['a changed tag', BAD_MAC, (client) => [flipped(client.seal(DATA, 'forged'), -1)]],
+  ['a changed tag on a long record', BAD_MAC, (client) => [flipped(client.seal(DATA, 'forged', 5000), -1)]],
   ['a changed header', BAD_MAC, (client) => [flipped(client.seal(DATA, 'forged'), 2)]],
   ['records out of order', BAD_MAC, (client) => [client.seal(DATA, 'x'), client.seal(DATA, 'y')].reverse()],
   ['a replayed record', BAD_MAC, (client) => new Array(2).fill(client.seal(DATA, ''))],
@@ -167,6 +168,18 @@ testOwn('records are small at first, and then full', async (t) => {
   await until(() => client.text().length === sent.length);
   t.is(client.text(), sent.toString('latin1'));
   t.deepEqual(client.records.slice(0, 26).map(({ content }) => content.length), [...new Array(24).fill(1360), 16384, 16384]);
+});
+
+testOwn('short and long records share one count and one key, through updates', async (t) => {
+  const { client } = await connect(t);
+  let expected = '';
+  for (const size of [1, 16384, 16384, 1499, 1500, 1501, 2, 1502, 1500]) {
+    const text = patternBytes(size).toString('latin1');
+    expected += text;
+    await client.send(...(size === 2 ? [client.keyUpdate(1)] : []), client.seal(DATA, text));
+    await until(() => client.text().length === expected.length);
+  }
+  t.is(client.text(), expected);
 });
 
 testOwn('records give the same data however they arrive', async (t) => {

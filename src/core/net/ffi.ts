@@ -20,9 +20,13 @@ export interface PollHandle {
   unref(): void;
 }
 
+export type NumericCall = (...values: (number | string | Uint8Array | null)[]) => number;
+
 export interface Ffi {
   /** Binds a function of this process (libc, or Node's OpenSSL) by its C declaration. Throws if it is absent. */
   bind<F>(definition: string): F;
+  /** The same for one that returns a number. The type `ptr` is an address, as a number. */
+  bindNumeric(definition: string): NumericCall;
   /** Makes a C function pointer that lives as long as the process. */
   callback(definition: string, implementation: (...values: never[]) => unknown): number;
   errno(): number;
@@ -50,6 +54,7 @@ function load(): Ffi | null {
     if (typeof koffi.node.poll !== 'function') return null;
     return {
       bind: <F>(definition: string): F => self.func(definition) as F,
+      bindNumeric: (definition) => self.func(definition.replace(/\bptr\b/g, 'uintptr_t')) as NumericCall,
       callback: (definition, implementation) => Number(koffi.register(implementation, koffi.pointer(koffi.proto(definition)))),
       errno: koffi.errno,
       addressOf: (buffer) => Number(koffi.address(buffer)),

@@ -3,9 +3,10 @@
 import type { TlsInfo } from '../net/transport.js';
 import { type OpenSsl, takeError } from './openssl.js';
 import { PLAIN_SIZE, RECORD, type Records } from './records.js';
+import { HEADER } from './tls13/aead.js';
 import { TrafficSecrets } from './tls13/secrets.js';
 import { Tls13Buffers, Tls13Records } from './tls13/tls13-records.js';
-import { HEADER, TrafficKey, findSuite } from './tls13/traffic-key.js';
+import { TrafficKey, findSuite } from './tls13/traffic-key.js';
 
 /** Room for all that is written between two sends: a slice in the smallest records that a client can ask for, or a handshake. */
 const RING = 1024 * 1024;

@@ -34,9 +34,8 @@ function load(): OpenSsl | null {
 }
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
-function bindCalls({ bind, callback, addressOf, view }: Ffi) {
+function bindCalls({ bind, bindNumeric: number, callback, addressOf, view }: Ffi) {
   type Argument = number | string | Uint8Array | null;
-  const number = (definition: string): ((...values: Argument[]) => number) => bind(definition.replaceAll('ptr', 'uintptr_t'));
   const text = (definition: string): ((...values: Argument[]) => string | null) => bind(`const char *${definition.replaceAll('ptr', 'uintptr_t')}`);
   return {
     callback,

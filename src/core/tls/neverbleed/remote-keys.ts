@@ -1,13 +1,11 @@
 // Neverbleed in a worker: keys that hold only their public part, and whose RSA_METHOD or EC_KEY_METHOD asks the master to sign.
-import { type Ffi, ffi } from '../../net/ffi.js';
+import { type Ffi, type NumericCall, ffi } from '../../net/ffi.js';
 import { fault } from '../../net/turn.js';
 import type { OpenSsl } from '../openssl.js';
 import { MAX_MESSAGE, REPLY_HEAD, REQUEST_HEAD } from './wire.js';
 
 /** Gives an EVP_PKEY for the certificate at `leaf`, which the caller frees; 0 if it cannot. */
 export type RemoteKeys = (leaf: number, handle: number) => number;
-
-type Call = (...values: (number | Buffer)[]) => number;
 
 /** How long the worker stands still for a signature, in seconds. */
 const TIMEOUT = 2;
@@ -16,7 +14,7 @@ const [MSG_WAITALL, MSG_NOSIGNAL] = [0x100, 0x4000];
 const EINTR = 4;
 const [KEY_RSA, KEY_EC] = [6, 408];
 
-const bind = (definition: string): Call => (ffi as Ffi).bind(definition.replaceAll('ptr', 'uintptr_t'));
+const bind = (definition: string): NumericCall => (ffi as Ffi).bindNumeric(definition);
 
 /** Call it once in a process. `fd` is the socket to the holder. */
 export function createRemoteKeys(ssl: OpenSsl, fd: number): RemoteKeys {
@@ -85,7 +83,7 @@ function connect(ssl: OpenSsl, fd: number): Sign {
   let serial = 0;
 
   /** Each message is one small write, so it is never cut in two. */
-  const transfer = (call: Call, bytes: Buffer, flags: number): void => {
+  const transfer = (call: NumericCall, bytes: Buffer, flags: number): void => {
     let result = bytes.length === 0 ? 0 : call(fd, bytes, bytes.length, flags);
     while (result === -1 && (ffi as Ffi).errno() === EINTR) result = call(fd, bytes, bytes.length, flags);
     if (result !== bytes.length) throw new Error(`neverbleed: the master has gone, or has not signed in ${TIMEOUT} s`);

@@ -5,7 +5,8 @@ import { InputBuffer } from '../../net/input-buffer.js';
 import { monotonic } from '../../net/turn.js';
 import type { OpenSsl } from '../openssl.js';
 import { RECORD, type Records, WRITE_SLICE } from '../records.js';
-import { HEADER, TAG, type TrafficKey } from './traffic-key.js';
+import { HEADER, TAG } from './aead.js';
+import type { TrafficKey } from './traffic-key.js';
 
 const [ALERT, HANDSHAKE, DATA] = [21, 22, 23];
 const [WARNING, FATAL] = [1, 2];
