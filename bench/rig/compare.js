@@ -3,8 +3,11 @@ import { makeCertificate } from '../../test/support/certificates.js';
 import { cpuSeconds, processTree, residentMegabytes } from './processes.js';
 import { SERVER_NAMES, isInstalled, startServer } from './servers.js';
 
-/** It also lets new files age past the time in which they are read afresh. */
-const WARM_UP_SECONDS = 3;
+/**
+ * There are two warm-ups, because V8 compiles the request's path again once it has first seen connections close.
+ * They also let new files age past the time in which they are read afresh.
+ */
+const WARM_UP_SECONDS = [2, 2];
 
 let certificate;
 
@@ -27,7 +30,7 @@ export async function compare({ servers = {}, variants = {}, tls = false, load }
   try {
     for (const name of names) running.push({ ...(await startServer(name, settings[name], { ssl })), samples: [] });
     for (const [name, own] of Object.entries(variants)) running.push({ ...(await startServer('h2o-ts', own, { ssl })), name, samples: [] });
-    for (const server of running) await load(server.origin, WARM_UP_SECONDS);
+    for (const seconds of WARM_UP_SECONDS) for (const server of running) await load(server.origin, seconds);
     for (let round = 0; round < options.rounds; round++) {
       for (const server of round % 2 === 0 ? running : running.toReversed()) server.samples.push(await sample(server, load, options.seconds));
     }
