@@ -47,6 +47,12 @@ for (const [kind, ...flags] of [['plain', '--workers', '2'], ['secure', '-k'], [
   });
 }
 
+test.serial('bodies are counted without their framing, whether sized, chunked or ended by a close', async (t) => {
+  const answers = ['content-length: 3\r\n\r\nabc', 'transfer-encoding: chunked\r\n\r\n4\r\nabcd\r\n1\r\ne\r\n0\r\n\r\n', '\r\nabcdefg'];
+  const site = await serve(t, 'raw', (socket, index) => socket.once('data', () => socket.end(`HTTP/1.1 200 OK\r\nconnection: close\r\n${answers[index - 1]}`)));
+  t.like(await bench(site.url, '-n', '3', '-c', '1'), { exitCode: 0, requests: 3, bytes: 15 });
+});
+
 test.serial('a known delay shows in the latency, every answer is counted, and the thresholds fail the run', async (t) => {
   const site = await serve(t, 'plain', (_, response) => setTimeout(() => response.writeHead(500).end(), 50));
   const result = await bench(site.url, '-d', '300ms', '-c', '2', '--max-p99', '40ms', '--min-rate', '100', '--max-errors', '1');

@@ -1,5 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
+import { parseContentLength } from '../../dist/core/http/limits.js';
 import { ChunkedDecoder } from '../../dist/core/http1/chunked.js';
 import { boundHead, findHeadEnd, parseRequestHead, parseResponseHead } from '../../dist/core/http1/head.js';
 import { runs } from '../support/fuzz.js';
@@ -34,6 +35,27 @@ test('a head parses alike whatever came before it and whatever follows', (t) => 
       t.is(end, (at += texts[i].length));
     }
   }), runs(300));
+});
+
+test('among any bytes, a head ends at the first blank line', (t) => {
+  const noise = fc.string({ unit: fc.constantFrom('\n', '\r', '\t', '\0', '\x0b', '\x7f', '\x8a', '\xff', 'a', 'plain'), maxLength: 30 });
+  fc.assert(fc.property(noise, fc.nat(4), (text, start) => {
+    const blank = /\n\r?\n/.exec(text);
+    t.is(findHeadEnd(bytes(`${'\n'.repeat(start)}${text}\n\n`), start, start + text.length, 0), blank === null ? -1 : start + blank.index + blank[0].length);
+  }), runs(1000));
+});
+
+test('a response head parses alike whatever came before it', (t) => {
+  const line = fc.tuple(fc.constantFrom('Date', 'date', 'Server', 'Content-Type', 'Set-Cookie'), fc.constantFrom('', 'a', 'b', 'ab'));
+  fc.assert(fc.property(fc.array(line, { maxLength: 3 }), (lines) => {
+    const head = bytes(`HTTP/1.1 200 OK\r\n${lines.map(([name, text]) => `${name}: ${text}\r\n`).join('')}\r\n`);
+    t.deepEqual(parseResponseHead(head, 0, head.length).fields.items, lines.flatMap(([name, text]) => [name.toLowerCase(), text, name]));
+  }), runs(300));
+});
+
+test('a length is up to 15 digits, and nothing else', (t) => {
+  t.deepEqual(['0', '007', '612', '999999999999999'].map(parseContentLength), [0, 7, 612, 999_999_999_999_999]);
+  for (const text of ['', '1000000000000000', '+1', '-1', '1 ', '1\n', '1,1', '1e3', '0x1', '1.0', '/', ':', '\xb9']) t.is(parseContentLength(text), -1, text);
 });
 
 test('status lines', (t) => {

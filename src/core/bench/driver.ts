@@ -1,6 +1,6 @@
 // Runs one round: decides when each request goes, and counts what comes back. At a fixed rate a request's latency
 // runs from when it was due, so the time that it waited for a free connection is not hidden.
-import { createHistogram, encodeHistogram, recordDuration } from '../log/histogram.js';
+import { Tally, encodeHistogram } from '../log/histogram.js';
 import { Timer, type TimerOwner } from '../net/timer.js';
 import { monotonic } from '../net/turn.js';
 import type { Counts, Job, Link, Round, RoundResult, Slot, SlotOwner } from './job.js';
@@ -17,7 +17,7 @@ export class Driver {
   answered = 0;
   failed = 0;
   private readonly statuses = new Float64Array(1000);
-  private readonly latency = createHistogram();
+  private readonly latency = new Tally();
   private readonly links: Link[];
   private readonly lanes: Lane[];
   private readonly free: Lane[];
@@ -51,7 +51,7 @@ export class Driver {
     for (const lane of this.lanes) lane.stop();
     for (const link of this.links) link.close();
     this.statuses.forEach((count, status) => count > 0 && (counts.statuses[status] = count));
-    resolve({ ...counts, elapsed, latency: encodeHistogram(this.latency) });
+    resolve({ ...counts, elapsed, latency: encodeHistogram(this.latency.toHistogram()) });
   }
 
   onAnswer(lane: Lane, status: number, bytes: number): void {
@@ -59,7 +59,7 @@ export class Driver {
     this.answered++;
     this.statuses[status]++;
     this.counts.bytes += bytes;
-    recordDuration(this.latency, Math.max(1, Math.round((this.lastAnswerAt - lane.dueAt) * 1000)));
+    this.latency.record(Math.max(1, Math.round((this.lastAnswerAt - lane.dueAt) * 1000)));
     this.release(lane);
   }
 
@@ -88,14 +88,14 @@ export class Driver {
       this.countError('unsent', 'the server fell too far behind, or stopped answering', this.total - this.started);
       this.started = this.total;
     }
-    const more = (): boolean => this.started < this.total && (rate !== null || time < this.endsAt);
-    while (this.free.length > 0 && more()) {
+    const inTime = rate !== null || time < this.endsAt;
+    while (this.free.length > 0 && inTime && this.started < this.total) {
       const dueAt = rate === null ? time : this.startedAt + offset + (this.started * 1000) / rate;
       if (dueAt > time) return this.wakeIn(dueAt - time);
       this.started++;
       (this.free.pop() as Lane).send(dueAt);
     }
-    if (this.free.length < this.lanes.length || more()) return;
+    if (this.free.length < this.lanes.length || (inTime && this.started < this.total)) return;
     if (duration !== null && time < this.endsAt) this.wakeIn(this.endsAt - time);
     else this.finish();
   }

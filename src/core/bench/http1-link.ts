@@ -16,7 +16,6 @@ export function createHttp1Link(pool: Pool, method: string, head: string, body: 
 class Http1Slot implements Slot, CallListener, BodySink {
   private call: Call | null = null;
   private status = 0;
-  private bytes = 0;
 
   constructor(private readonly owner: SlotOwner, private readonly pool: Pool, private readonly method: string, private readonly head: string, private readonly body: Buffer | null) {}
 
@@ -24,6 +23,7 @@ class Http1Slot implements Slot, CallListener, BodySink {
     this.call = new Call(this, this.method, this.body === null ? null : new RequestBody(this.body, this.body.length, IN_MEMORY));
     // A quiet second try would hide a lost request, and might be one more than was asked for.
     this.call.retriesStale = false;
+    this.call.wantsBody = false;
     this.call.send(this.pool, this.head);
   }
 
@@ -36,19 +36,18 @@ class Http1Slot implements Slot, CallListener, BodySink {
 
   onResponse({ status }: Response, body: Buffer | BodyStream | null): void {
     this.status = status;
-    this.bytes = body === null || body instanceof BodyStream ? 0 : body.length;
     if (body instanceof BodyStream) body.read(this);
     else this.end();
   }
 
-  write(chunk: Buffer): boolean {
-    this.bytes += chunk.length;
+  write(): boolean {
     return true;
   }
 
   end(): void {
+    const bytes = this.call?.responseBodyBytes ?? 0;
     this.countRetries();
-    this.owner.onAnswer(this.status, this.bytes);
+    this.owner.onAnswer(this.status, bytes);
   }
 
   abort(error: Error): void {

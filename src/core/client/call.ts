@@ -35,6 +35,8 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
 
   /** Whether an idempotent request is sent again when a reused connection dies. */
   retriesStale = true;
+  /** If false, the response's payload is only counted, and its body is empty. */
+  wantsBody = true;
 
   /** How often the server has said `599 Going Away`. */
   goingAways = 0;

@@ -54,7 +54,8 @@ export class Connection implements TransportSink, TimerOwner, BodySource, Payloa
     call.connectedAt = now();
     call.tls = transport.tls();
     if (call.body === null) {
-      outbox.writeOctets(transport, `${head}\r\n`);
+      outbox.writeOctets(transport, head);
+      outbox.writeOctets(transport, '\r\n');
       call.requestHeadBytes = head.length + 2;
       call.sentAt = call.connectedAt;
       return this.timer.set(this.pool.settings.firstByteTimeout);
@@ -218,7 +219,7 @@ export class Connection implements TransportSink, TimerOwner, BodySource, Payloa
     if (length !== -1 && end - start >= length) {
       call.responseBodyBytes = length;
       this.finish(call, end - start === length);
-      return call.listener.onResponse(response, hasBody ? (length === 0 ? EMPTY : copyBytes(buffer, start, start + length)) : null);
+      return call.listener.onResponse(response, hasBody ? (length === 0 || !call.wantsBody ? EMPTY : copyBytes(buffer, start, start + length)) : null);
     }
     this.endsAtClose = length === -1 && !response.chunked;
     const decoder = response.chunked ? new ChunkedDecoder() : new LengthDecoder(length === -1 ? Infinity : length);
@@ -254,6 +255,7 @@ export class Connection implements TransportSink, TimerOwner, BodySource, Payloa
   onPayload(buffer: Buffer, start: number, end: number): void {
     if (this.call === null) return;
     this.call.responseBodyBytes += end - start;
+    if (!this.call.wantsBody) return;
     if (this.firstPieces !== null) this.firstPieces.push(copyBytes(buffer, start, end));
     else this.body?.write(copyBytes(buffer, start, end));
   }

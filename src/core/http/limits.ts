@@ -6,5 +6,12 @@ export const MAX_FIELDS = 200;
 
 /** A Content-Length as a number, or -1 if it is not one that we can count to. */
 export function parseContentLength(value: string): number {
-  return /^\d{1,15}$/.test(value) ? Number(value) : -1;
+  if (value.length === 0 || value.length > 15) return -1;
+  let length = 0;
+  for (let i = 0; i < value.length; i++) {
+    const digit = value.charCodeAt(i) - 0x30;
+    if (digit < 0 || digit > 9) return -1;
+    length = length * 10 + digit;
+  }
+  return length;
 }

@@ -31,7 +31,7 @@ const [[GET], [HTTP], [SLASH_ONE_DOT], [BLANK_LINE]] = ['GET ', 'HTTP', 'P/1.', 
 const LOOSEST_BOUND = 4096;
 /** The offset after the section that `parseFields` last read. */
 let sectionEnd = 0;
-const requestLines = createRecentLines();
+const [requestLines, responseLines] = [createRecentLines(), createRecentLines()];
 const NO_LINES: RecentLine[] = [];
 
 /**
@@ -40,11 +40,13 @@ const NO_LINES: RecentLine[] = [];
  */
 export function findHeadEnd(buffer: Buffer, start: number, end: number, scanned: number): number {
   const limit = Math.min(end, start + MAX_HEAD_SIZE);
-  for (let at = start + Math.max(1, scanned); at < limit; at++) {
-    const byte = buffer[at];
-    // The ending is LF LF or LF CR LF, so its last byte cannot directly follow a printable one.
-    if (byte > CR) at++;
-    else if (byte === LF && (buffer[at - 1] === LF || (buffer[at - 1] === CR && at - 2 >= start && buffer[at - 2] === LF))) return at + 1;
+  const view = viewOf(buffer);
+  for (let at = start + Math.max(1, scanned); at < limit; ) {
+    at = skipPlainWords(view, at, limit, LF + 1);
+    // The ending is LF LF or LF CR LF.
+    for (const stop = Math.min(limit, at + 4); at < stop; at++) {
+      if (buffer[at] === LF && (buffer[at - 1] === LF || (buffer[at - 1] === CR && at - 2 >= start && buffer[at - 2] === LF))) return at + 1;
+    }
   }
   if (end - start >= MAX_HEAD_SIZE) throw new HttpError(431, 'the head is too large');
   return -1;
@@ -84,7 +86,7 @@ export function parseResponseHead(buffer: Buffer, start: number, end: number): R
   if (buffer[start + 8] !== SPACE || status < 100 || buffer[at] > SPACE) throw new HttpError(400, 'invalid status line');
   if (buffer[at] === SPACE) at++;
   const reasonEnd = skipValue(buffer, at, end);
-  return { status, reason: internOctets(buffer, at, reasonEnd), minor, fields: parseFields(buffer, afterLineEnd(buffer, reasonEnd), end) };
+  return { status, reason: internOctets(buffer, at, reasonEnd), minor, fields: parseFields(buffer, afterLineEnd(buffer, reasonEnd), end, responseLines) };
 }
 
 /** Parses from `start` to the first blank line, which must come before `end`. */

@@ -12,6 +12,24 @@ export function recordDuration(histogram: Histogram, microseconds: number): void
   histogram.recordValue(Math.min(microseconds, LONGEST));
 }
 
+/** Finding a bucket takes a logarithm and two powers. So this counts each short duration by itself, in 512 KB, and finds the buckets at the end. */
+export class Tally {
+  private readonly counts = new Float64Array(65_536);
+  private readonly histogram = createHistogram();
+
+  /** A whole number. */
+  record(microseconds: number): void {
+    if (microseconds < this.counts.length) this.counts[microseconds]++;
+    else recordDuration(this.histogram, microseconds);
+  }
+
+  toHistogram(): Histogram {
+    this.counts.forEach((count, microseconds) => count > 0 && this.histogram.recordValueWithCount(microseconds, count));
+    this.counts.fill(0);
+    return this.histogram;
+  }
+}
+
 /** A histogram as text, to send to another process. */
 export function encodeHistogram(histogram: Histogram): string {
   return encodeIntoCompressedBase64(histogram);
