@@ -14,10 +14,11 @@ const IS_INSPECTED = process.execArgv.some((flag) => flag.startsWith('--inspect'
 /** By default V8 stops inlining before it has covered a request's path, at a place that differs from one start to the next. */
 const INLINING = ['--max-inlined-bytecode-size=700', '--max-inlined-bytecode-size-cumulative=4000', '--max-inlined-bytecode-size-absolute=8000'];
 /**
- * A request's objects die young, so a small nursery costs no speed and saves 30 MB. After a burst in which many were
- * in flight, V8 would decide to make them all in the old heap.
+ * A request's objects die young, so a small nursery costs no speed and saves 30 MB, and emptying it is too little work to
+ * share among threads or to begin early. After a burst in which many were in flight, V8 would decide to make them all in the old heap.
  */
-const NODE_FLAGS = ['--max-semi-space-size=4', '--no-allocation-site-pretenuring', '--expose-gc', ...INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
+const NURSERY = ['--max-semi-space-size=4', '--no-parallel-scavenge', '--no-minor-gc-task', '--no-allocation-site-pretenuring'];
+const NODE_FLAGS = [...NURSERY, '--expose-gc', ...INLINING, ...(IS_INSPECTED ? [] : [NO_INSPECTOR])];
 
 export class Child<Calls extends Methods<Calls>> {
   readonly process: ChildProcess;
