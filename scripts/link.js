@@ -5,7 +5,10 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { isAbsolute, join, relative } from 'node:path';
 import { rollup } from '@rollup/wasm-node';
 
-/** What is loaded at one time, by the modules that begin it. A chunk has the modules that the same occasions reach. */
+/**
+ * What is loaded at one time, by the modules that begin it. A chunk has the modules that the same occasions reach, and code outside
+ * them loads a whole chunk to get one. None may reach the modules of Ruby's thread, which engine.ts inlines by their paths.
+ */
 const OCCASIONS = {
   start: ['cli.js'],
   generation: ['core/supervisor/generation-main.js'],
@@ -16,7 +19,11 @@ const OCCASIONS = {
   tls: ['core/tls/terminator.js'],
   log: ['core/log/access-log.js'],
   proxy: ['core/handlers/proxy/reverse-proxy.js'],
+  auth: ['core/handlers/auth/hashes.js'],
+  status: ['core/handlers/status/counter.js', 'core/log/histogram.js'],
   load: ['core/bench/load-main.js'],
+  tail: ['commands/log-tail.js'],
+  deploy: ['commands/hot-deploy.js'],
 };
 /** Loading one of these starts a process's work, so it must stay a file of its own. */
 const STARTERS = ['cli.js', 'core/supervisor/generation-main.js', 'core/supervisor/worker-process.js', 'core/bench/load-main.js'];
