@@ -1,5 +1,5 @@
 // The Linux system calls that Node lacks. Each returns -1 on failure, with the cause in `errno()`.
-import { type Ffi, ffi } from './ffi.js';
+import { type Ffi, type NumericCall, ffi } from './ffi.js';
 import { type Endpoint, NO_ENDPOINT, type SocketAddress } from './transport.js';
 
 export const AF_UNIX = 1;
@@ -81,33 +81,32 @@ export function socketError(system: Linux, fd: number): number {
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
 function bindCalls({ bind, errno, addressOf, poll }: Ffi) {
-  type Call = (...values: (number | string | Uint8Array | null)[]) => number;
   return {
     errno,
     addressOf,
     poll,
-    socket: bind<Call>('int socket(int, int, int)'),
-    bind: bind<Call>('int bind(int, void *, int)'),
-    listen: bind<Call>('int listen(int, int)'),
-    accept4: bind<Call>('int accept4(int, void *, void *, int)'),
-    connect: bind<Call>('int connect(int, void *, int)'),
-    shutdown: bind<Call>('int shutdown(int, int)'),
-    close: bind<Call>('int close(int)'),
-    fcntl: bind<Call>('int fcntl(int, int, long)'),
+    socket: bind<NumericCall>('int socket(int, int, int)'),
+    bind: bind<NumericCall>('int bind(int, void *, int)'),
+    listen: bind<NumericCall>('int listen(int, int)'),
+    accept4: bind<NumericCall>('int accept4(int, void *, void *, int)'),
+    connect: bind<NumericCall>('int connect(int, void *, int)'),
+    shutdown: bind<NumericCall>('int shutdown(int, int)'),
+    close: bind<NumericCall>('int close(int)'),
+    fcntl: bind<NumericCall>('int fcntl(int, int, long)'),
     // No count that we ask for passes 31 bits, and an int is quicker to return.
-    recv: bind<Call>('int recv(int, uintptr_t, size_t, int)'),
-    send: bind<Call>('int send(int, uintptr_t, size_t, int)'),
-    sendfile: bind<Call>('int sendfile(int, int, void *, size_t)'),
-    setsockopt: bind<Call>('int setsockopt(int, int, int, void *, int)'),
-    getsockopt: bind<Call>('int getsockopt(int, int, int, void *, void *)'),
-    getsockname: bind<Call>('int getsockname(int, void *, void *)'),
-    inet_pton: bind<Call>('int inet_pton(int, const char *, void *)'),
+    recv: bind<NumericCall>('int recv(int, uintptr_t, size_t, int)'),
+    send: bind<NumericCall>('int send(int, uintptr_t, size_t, int)'),
+    sendfile: bind<NumericCall>('int sendfile(int, int, void *, size_t)'),
+    setsockopt: bind<NumericCall>('int setsockopt(int, int, int, void *, int)'),
+    getsockopt: bind<NumericCall>('int getsockopt(int, int, int, void *, void *)'),
+    getsockname: bind<NumericCall>('int getsockname(int, void *, void *)'),
+    inet_pton: bind<NumericCall>('int inet_pton(int, const char *, void *)'),
     inet_ntop: bind<(...values: (number | Buffer)[]) => string>('const char *inet_ntop(int, void *, void *, int)'),
-    if_nametoindex: bind<Call>('uint32_t if_nametoindex(const char *)'),
-    epoll_create1: bind<Call>('int epoll_create1(int)'),
-    epoll_ctl: bind<Call>('int epoll_ctl(int, int, int, uintptr_t)'),
-    epoll_wait: bind<Call>('int epoll_wait(int, uintptr_t, int, int)'),
-    prctl: bind<Call>('int prctl(int, long, long, long, long)'),
-    sched_setaffinity: bind<Call>('int sched_setaffinity(int, size_t, void *)'),
+    if_nametoindex: bind<NumericCall>('uint32_t if_nametoindex(const char *)'),
+    epoll_create1: bind<NumericCall>('int epoll_create1(int)'),
+    epoll_ctl: bind<NumericCall>('int epoll_ctl(int, int, int, uintptr_t)'),
+    epoll_wait: bind<NumericCall>('int epoll_wait(int, uintptr_t, int, int)'),
+    prctl: bind<NumericCall>('int prctl(int, long, long, long, long)'),
+    sched_setaffinity: bind<NumericCall>('int sched_setaffinity(int, size_t, void *)'),
   };
 }
