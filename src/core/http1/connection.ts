@@ -416,7 +416,7 @@ export class Http1Connection implements Engine, Responder, BodySource, PayloadSi
 
   private close(): void {
     this.closing = true;
-    outbox.flush(true);
+    outbox.flush(this.transport);
     this.transport.close();
     if (this.transport.fd !== -1) this.writer.watchForStall();
   }

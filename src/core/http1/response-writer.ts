@@ -132,7 +132,7 @@ export class ResponseWriter implements BodySink {
       outbox.length += size;
       return size;
     }
-    outbox.flush(true);
+    outbox.flush(transport);
     const wanted = Math.min(left, TURN_BUDGET);
     const sent = transport.buffered > 0 ? 0 : transport.sendFile(file.fd, file.offset + position, wanted);
     if (sent === -1) throw new Error('the file shrank while it was being sent');

@@ -43,12 +43,15 @@ class Outbox implements Deferred {
     this.length += bytes.length;
   }
 
-  /** Must come before a transport's `write`, `sendFile`, `end` or `close`, to keep the order. */
-  flush(more: boolean = false): void {
+  /**
+   * Must come before a transport's `write`, `sendFile`, `end` or `close`, to keep the order. `continued` is one that sends more
+   * or closes at once. Only its bytes may be held for that: the kernel would keep another's for 200 ms.
+   */
+  flush(continued: Transport | null = null): void {
     const { owner, length } = this;
     this.owner = null;
     this.length = 0;
-    if (length > 0) owner?.write(this.buffer, length, more);
+    if (length > 0) owner?.write(this.buffer, length, owner === continued);
   }
 
   runDeferred(): void {
