@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { linux } from '../../dist/core/net/linux.js';
 import { TRANSPORTS, startCapped } from '../support/capped.js';
-import { rawConnection } from '../support/clients.js';
+import { causeOfClose, rawConnection } from '../support/clients.js';
 import { tempDir } from '../support/files.js';
 import { END_HEADERS, END_STREAM, PREFACE, frame, rawHttp2, requestFrame, word } from '../support/http2-frames.js';
 
@@ -61,12 +61,13 @@ for (const [title, port, opening, piece, expected] of [
 }
 
 testEachTransport('an HTTP/1 client that reads nothing', async (t, { port }) => {
-  for (const { socket, closed } of ['/endless', '/files/large'].map((path) => {
-    const client = rawConnection(port);
-    client.socket.pause().write(get(path));
-    drip(client.socket, '\r\n');
-    return client;
-  })) t.regex(await closed.then(() => socket.errored.code), /ECONNRESET|EPIPE/);
+  const causes = ['/endless', '/files/large'].map((path) => {
+    const { socket } = rawConnection(port);
+    socket.pause().write(get(path));
+    drip(socket, '\r\n');
+    return causeOfClose(socket);
+  });
+  for (const cause of causes) t.regex(await cause, /ECONNRESET|EPIPE/);
 });
 
 testEachTransport('PING alone, and a field block that never ends, leave a connection idle', async (t, { port }) => {
@@ -109,8 +110,7 @@ for (const [title, increment] of [["a connection's window that stays shut", 64],
     if (increment > 64) peer.socket.pause();
     peer.send(frame('WINDOW_UPDATE', 0, 0, word(increment)), requestFrame(1, '/endless'));
     drip(peer.socket, PING);
-    await peer.closed;
-    t.regex(peer.socket.errored.code, /ECONNRESET|EPIPE/);
+    t.regex(await causeOfClose(peer.socket), /ECONNRESET|EPIPE/);
   });
 }
 

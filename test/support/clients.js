@@ -74,6 +74,15 @@ export function rawConnection(port, options = {}) {
   };
 }
 
+/**
+ * Gives the code of the error that closes `socket`, or 'a clean end'. Before Node 24, a reset that arrives together
+ * with data reads as an end; an empty write then shows it, and sends nothing.
+ */
+export function causeOfClose(socket) {
+  socket.prependListener('end', () => socket.writable && socket.write(''));
+  return new Promise((resolve) => socket.on('close', () => resolve(socket.errored?.code ?? 'a clean end')));
+}
+
 /** Sends `text`, half-closes, and gives all that the server sends. */
 export function rawExchange(port, text) {
   const connection = rawConnection(port);

@@ -6,7 +6,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { listen, ok, startBackend, startRawBackend } from '../../support/backends.js';
-import { freePort, rawConnection } from '../../support/clients.js';
+import { causeOfClose, freePort, rawConnection } from '../../support/clients.js';
 import { testEachProtocol } from '../../support/site.js';
 import { until } from '../../support/wait.js';
 import { startFront } from './front.js';
@@ -123,7 +123,7 @@ test('an HTTP/1.0 client, which has no other way to tell, gets a reset for a bod
   client.write('GET / HTTP/1.0\r\n\r\n');
   await client.waitFor(/part/);
   backend.sockets[0].end();
-  t.is((await once(client.socket, 'error'))[0].code, 'ECONNRESET');
+  t.is(await causeOfClose(client.socket), 'ECONNRESET');
 });
 
 for (const phase of ['waiting', 'uploading', 'downloading']) {

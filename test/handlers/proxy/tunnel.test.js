@@ -4,7 +4,7 @@ import test from 'ava';
 import { WebSocket, WebSocketServer } from 'ws';
 import { describeRequest, digest, startBackend } from '../../support/backends.js';
 import { makeCertificate } from '../../support/certificates.js';
-import { rawConnection } from '../../support/clients.js';
+import { causeOfClose, rawConnection } from '../../support/clients.js';
 import { patternBytes } from '../../support/files.js';
 import { until } from '../../support/wait.js';
 import { json, startFront } from './front.js';
@@ -77,7 +77,7 @@ for (const secure of [false, true]) {
 test('a reset on either side ends the other', async (t) => {
   const first = await openTunnel(t, WEBSOCKET);
   first.server.resetAndDestroy();
-  t.is((await once(first.client.socket, 'error'))[0].code, 'ECONNRESET');
+  t.is(await causeOfClose(first.client.socket), 'ECONNRESET');
   t.regex(first.site.errors[0], /the tunnel broke/);
   const second = await openTunnel(t, WEBSOCKET);
   second.client.socket.resetAndDestroy();
