@@ -34,10 +34,10 @@ export function become({ name, uid, gid }: Account): void {
 /** In both structures and both files, the ids follow the name and the password. */
 function lookUp(call: string, file: string, name: string): number[] | undefined {
   if (ffi !== null) {
-    const entry = ffi.bind<(name: string) => number>(`uintptr_t ${call}(const char *)`)(name);
+    const entry = ffi.bind<(name: string) => number>(`ptr ${call}(const char *)`)(name);
     if (entry === 0) return undefined;
     const ids = new Uint32Array(2);
-    ffi.bind<(to: Uint32Array, from: number, size: number) => void>('void memcpy(void *, uintptr_t, size_t)')(ids, entry + 16, ids.byteLength);
+    ffi.bind<(to: Uint32Array, from: number, size: number) => void>('void memcpy(void *, ptr, size_t)')(ids, entry + 16, ids.byteLength);
     return [...ids];
   }
   try {

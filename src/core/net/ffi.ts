@@ -22,10 +22,11 @@ export interface PollHandle {
 
 export type NumericCall = (...values: (number | string | Uint8Array | null)[]) => number;
 
+/** In every declaration, the type `ptr` is an address, as a number. */
 export interface Ffi {
   /** Binds a function of this process (libc, or Node's OpenSSL) by its C declaration. Throws if it is absent. */
   bind<F>(definition: string): F;
-  /** The same for one that returns a number. The type `ptr` is an address, as a number. */
+  /** The same for one that returns a number. */
   bindNumeric(definition: string): NumericCall;
   /** Makes a C function pointer that lives as long as the process. */
   callback(definition: string, implementation: (...values: never[]) => unknown): number;
@@ -52,10 +53,12 @@ function load(): Ffi | null {
     const koffi = createRequire(import.meta.url)('koffi') as Koffi;
     const self = koffi.load(null);
     if (typeof koffi.node.poll !== 'function') return null;
+    const expand = (definition: string): string => definition.replace(/\bptr\b/g, 'uintptr_t');
+    const bind = <F>(definition: string): F => self.func(expand(definition)) as F;
     return {
-      bind: <F>(definition: string): F => self.func(definition) as F,
-      bindNumeric: (definition) => self.func(definition.replace(/\bptr\b/g, 'uintptr_t')) as NumericCall,
-      callback: (definition, implementation) => Number(koffi.register(implementation, koffi.pointer(koffi.proto(definition)))),
+      bind,
+      bindNumeric: bind<NumericCall>,
+      callback: (definition, implementation) => Number(koffi.register(implementation, koffi.pointer(koffi.proto(expand(definition))))),
       errno: koffi.errno,
       addressOf: (buffer) => Number(koffi.address(buffer)),
       view: (address, length) => Buffer.from(koffi.view(BigInt(address), length)),

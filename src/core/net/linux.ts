@@ -1,5 +1,5 @@
 // The Linux system calls that Node lacks. Each returns -1 on failure, with the cause in `errno()`.
-import { type Ffi, type NumericCall, ffi } from './ffi.js';
+import { type Ffi, ffi } from './ffi.js';
 import { type Endpoint, NO_ENDPOINT, type SocketAddress } from './transport.js';
 
 export const AF_UNIX = 1;
@@ -80,33 +80,33 @@ export function socketError(system: Linux, fd: number): number {
 }
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
-function bindCalls({ bind, errno, addressOf, poll }: Ffi) {
+function bindCalls({ bind, bindNumeric: number, errno, addressOf, poll }: Ffi) {
   return {
     errno,
     addressOf,
     poll,
-    socket: bind<NumericCall>('int socket(int, int, int)'),
-    bind: bind<NumericCall>('int bind(int, void *, int)'),
-    listen: bind<NumericCall>('int listen(int, int)'),
-    accept4: bind<NumericCall>('int accept4(int, void *, void *, int)'),
-    connect: bind<NumericCall>('int connect(int, void *, int)'),
-    shutdown: bind<NumericCall>('int shutdown(int, int)'),
-    close: bind<NumericCall>('int close(int)'),
-    fcntl: bind<NumericCall>('int fcntl(int, int, long)'),
+    socket: number('int socket(int, int, int)'),
+    bind: number('int bind(int, void *, int)'),
+    listen: number('int listen(int, int)'),
+    accept4: number('int accept4(int, void *, void *, int)'),
+    connect: number('int connect(int, void *, int)'),
+    shutdown: number('int shutdown(int, int)'),
+    close: number('int close(int)'),
+    fcntl: number('int fcntl(int, int, long)'),
     // No count that we ask for passes 31 bits, and an int is quicker to return.
-    recv: bind<NumericCall>('int recv(int, uintptr_t, size_t, int)'),
-    send: bind<NumericCall>('int send(int, uintptr_t, size_t, int)'),
-    sendfile: bind<NumericCall>('int sendfile(int, int, void *, size_t)'),
-    setsockopt: bind<NumericCall>('int setsockopt(int, int, int, void *, int)'),
-    getsockopt: bind<NumericCall>('int getsockopt(int, int, int, void *, void *)'),
-    getsockname: bind<NumericCall>('int getsockname(int, void *, void *)'),
-    inet_pton: bind<NumericCall>('int inet_pton(int, const char *, void *)'),
+    recv: number('int recv(int, ptr, size_t, int)'),
+    send: number('int send(int, ptr, size_t, int)'),
+    sendfile: number('int sendfile(int, int, void *, size_t)'),
+    setsockopt: number('int setsockopt(int, int, int, void *, int)'),
+    getsockopt: number('int getsockopt(int, int, int, void *, void *)'),
+    getsockname: number('int getsockname(int, void *, void *)'),
+    inet_pton: number('int inet_pton(int, const char *, void *)'),
     inet_ntop: bind<(...values: (number | Buffer)[]) => string>('const char *inet_ntop(int, void *, void *, int)'),
-    if_nametoindex: bind<NumericCall>('uint32_t if_nametoindex(const char *)'),
-    epoll_create1: bind<NumericCall>('int epoll_create1(int)'),
-    epoll_ctl: bind<NumericCall>('int epoll_ctl(int, int, int, uintptr_t)'),
-    epoll_wait: bind<NumericCall>('int epoll_wait(int, uintptr_t, int, int)'),
-    prctl: bind<NumericCall>('int prctl(int, long, long, long, long)'),
-    sched_setaffinity: bind<NumericCall>('int sched_setaffinity(int, size_t, void *)'),
+    if_nametoindex: number('uint32_t if_nametoindex(const char *)'),
+    epoll_create1: number('int epoll_create1(int)'),
+    epoll_ctl: number('int epoll_ctl(int, int, int, ptr)'),
+    epoll_wait: number('int epoll_wait(int, ptr, int, int)'),
+    prctl: number('int prctl(int, long, long, long, long)'),
+    sched_setaffinity: number('int sched_setaffinity(int, size_t, void *)'),
   };
 }

@@ -34,7 +34,7 @@ export class HandshakeCallbacks {
     const wire = Buffer.from(ALPN_PROTOCOLS.map((name) => String.fromCharCode(name.length) + name).join(''));
     this.protocols = Buffer.allocUnsafeSlow(wire.length).fill(wire);
     const register = (definition: string, onFault: number, run: (...values: number[]) => number): number =>
-      ssl.callback(definition.replaceAll('ptr', 'uintptr_t'), (...values: number[]) => {
+      ssl.callback(definition, (...values: number[]) => {
         try {
           return run.apply(this, values);
         } catch (error) {

@@ -1,5 +1,5 @@
 // The OpenSSL inside Node, reached directly. Pointers are plain numbers. Null where it cannot be reached.
-import { type Ffi, ffi } from '../net/ffi.js';
+import { type Ffi, type NumericCall, ffi } from '../net/ffi.js';
 import { canCallOpenSsl } from './direct.js';
 
 export type OpenSsl = ReturnType<typeof bindCalls>;
@@ -35,8 +35,7 @@ function load(): OpenSsl | null {
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the type is this list
 function bindCalls({ bind, bindNumeric: number, callback, addressOf, view }: Ffi) {
-  type Argument = number | string | Uint8Array | null;
-  const text = (definition: string): ((...values: Argument[]) => string | null) => bind(`const char *${definition.replaceAll('ptr', 'uintptr_t')}`);
+  const text = (definition: string): ((...values: Parameters<NumericCall>) => string | null) => bind(`const char *${definition}`);
   return {
     callback,
     addressOf,

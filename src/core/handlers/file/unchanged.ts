@@ -39,7 +39,7 @@ function time(at: number): number {
 /** An old C library lacks statx, and some containers forbid it. */
 function bindStatx(): Statx | null {
   try {
-    const call = ffi?.bind<Statx>('int statx(int, void *, int, uint32_t, uintptr_t)');
+    const call = ffi?.bind<Statx>('int statx(int, void *, int, uint32_t, ptr)');
     return call?.(AT_FDCWD, Buffer.from('/\0'), 0, BASIC_STATS, resultAddress) === 0 ? call : null;
   } catch {
     return null;

@@ -43,7 +43,7 @@ function rsaKeys(ssl: OpenSsl, sign: Sign): (publicKey: number, handle: number) 
   const [setMethod, setData, getData] = ['int RSA_set_method(ptr, ptr)', 'int RSA_set_ex_data(ptr, int, ptr)', 'ptr RSA_get_ex_data(ptr, int)'].map(bind);
   const method = bind('ptr RSA_meth_dup(ptr)')(bind('ptr RSA_PKCS1_OpenSSL()')());
   bind('int RSA_meth_set_priv_enc(ptr, ptr)')(method, ssl.callback(
-    'int RsaSign(int, uintptr_t, uintptr_t, uintptr_t, int)',
+    'int RsaSign(int, ptr, ptr, ptr, int)',
     (length: number, input: number, out: number, key: number, padding: number) => sign(getData(key, 0), padding, input, length, out, size(key)),
   ));
   return (publicKey, handle) => {
@@ -59,7 +59,7 @@ function ecKeys(ssl: OpenSsl, sign: Sign): (publicKey: number, handle: number) =
   const method = bind('ptr EC_KEY_METHOD_new(ptr)')(bind('ptr EC_KEY_OpenSSL()')());
   const written = Buffer.alloc(4);
   bind('void EC_KEY_METHOD_set_sign(ptr, ptr, ptr, ptr)')(method, ssl.callback(
-    'int EcSign(int, uintptr_t, int, uintptr_t, uintptr_t, uintptr_t, uintptr_t, uintptr_t)',
+    'int EcSign(int, ptr, int, ptr, ptr, ptr, ptr, ptr)',
     (_type: number, digest: number, length: number, out: number, outLength: number, _k: number, _r: number, key: number) => {
       const result = sign(getData(key, 0), 0, digest, length, out, size(key));
       written.writeUInt32LE(Math.max(result, 0));

@@ -7,7 +7,7 @@ import type { SignerMessage } from './key-holder.js';
 import { MAX_MESSAGE, REPLY_HEAD, REQUEST_HEAD } from './wire.js';
 
 const ssl = openssl as OpenSsl;
-const bind = (definition: string): ((...values: (number | Buffer)[]) => number) => (ffi as Ffi).bind(definition.replaceAll('ptr', 'uintptr_t'));
+const { bindNumeric: bind } = ffi as Ffi;
 const newContext = bind('ptr EVP_PKEY_CTX_new(ptr, ptr)');
 const freeContext = bind('void EVP_PKEY_CTX_free(ptr)');
 const startSigning = bind('int EVP_PKEY_sign_init(ptr)');

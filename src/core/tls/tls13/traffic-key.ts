@@ -26,8 +26,9 @@ export function findSuite(ssl: OpenSsl, id: number): Suite | null {
   const names = SUITES.get(id);
   if (names === undefined) return null;
   const [cipher, hash, keyLength] = names;
-  if (!fetched.has(id)) fetched.set(id, { cipher: ssl.EVP_CIPHER_fetch(0, cipher, 0), hash: ssl.EVP_MD_fetch(0, hash, 0), keyLength, isAesGcm: cipher.endsWith('GCM') });
-  return fetched.get(id) as Suite;
+  const suite = fetched.get(id) ?? { cipher: ssl.EVP_CIPHER_fetch(0, cipher, 0), hash: ssl.EVP_MD_fetch(0, hash, 0), keyLength, isAesGcm: cipher.endsWith('GCM') };
+  fetched.set(id, suite);
+  return suite;
 }
 
 export class TrafficKey {
