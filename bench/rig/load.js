@@ -31,8 +31,8 @@ export function h2load(path, args = ['-c32', '-m32']) {
   };
 }
 
-/** Gives the JSON of `h2o bench`, after a second's warm-up. */
+/** Gives the JSON of `h2o bench`, after two seconds' warm-up. */
 export async function ownBench(url, seconds, flags) {
-  const args = ['bench', url, '--json', '--max-errors', '0', '--warmup', '1', '-d', String(seconds), ...flags];
+  const args = ['bench', url, '--json', '--max-errors', '0', '--warmup', '2', '-d', String(seconds), ...flags];
   return JSON.parse((await execa('taskset', ['-c', LOAD_CORE, process.execPath, CLI, ...args])).stdout);
 }

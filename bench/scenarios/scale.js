@@ -51,17 +51,20 @@ async function routing(options) {
   for (const row of rows) console.log(`  ${row.name.padEnd(20)}${(1e6 / row.perCpu).toFixed(2)} us a request: ${median(roundRatios(rows[0], row)).toFixed(2)}`);
 }
 
-/** Both get half of what H2O can take from this load generator. */
+/** Both get half of what H2O can take from this load generator, after the same load in full as their warm-up. */
 async function latency({ rounds, seconds }) {
   const paths = smallSite();
   await withServer('h2o', { paths }, (theirs) => withServer('h2o-ts', { paths }, async (ours) => {
-    const rate = Math.round((await ownBench(`${theirs.origin}/small.html`, seconds, ['-c64'])).requestsPerSecond / 2);
+    const load = ({ origin }, ...flags) => ownBench(`${origin}/small.html`, seconds, ['-c64', ...flags]);
+    await load(ours);
+    const rate = Math.round((await load(theirs)).requestsPerSecond / 2);
     const results = new Map([[ours, []], [theirs, []]]);
     for (let round = 0; round < rounds; round++) {
-      for (const [{ origin }, list] of results) list.push((await ownBench(`${origin}/small.html`, seconds, ['-c64', '--rate', String(rate)])).latencyMs);
+      for (const [server, list] of results) list.push((await load(server, '--rate', String(rate))).latencyMs);
     }
     for (const [{ name }, list] of results) {
-      console.log(`  ${name.padEnd(8)}at ${rate} a second: ${['p50', 'p99'].map((key) => `${key} ${median(list.map((each) => each[key])).toFixed(3)} ms`).join(', ')}`);
+      const medians = ['p50', 'p99', 'p999'].map((key) => `${key} ${median(list.map((each) => each[key])).toFixed(3)} ms`);
+      console.log(`  ${name.padEnd(8)}at ${rate} a second: ${medians.join(', ')}; each round's p99: ${list.map(({ p99 }) => p99.toFixed(1)).join(' ')}`);
     }
   }));
 }

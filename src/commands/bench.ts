@@ -14,8 +14,8 @@ export async function bench(urls: string[], flags: BenchFlags): Promise<void> {
   const { stdout, stderr } = process;
   const startedAt = performance.now();
   let running = true;
-  const showProgress = ({ warming, answered, failed }: Progress): void => {
-    const counts = warming ? 'warming up' : `${formatCount(answered)} answered, ${formatCount(failed)} failed`;
+  const showProgress = ({ answered, failed }: Progress): void => {
+    const counts = plan.warmup > 0 && answered + failed === 0 ? 'warming up' : `${formatCount(answered)} answered, ${formatCount(failed)} failed`;
     if (running) stderr.write(`${CLEAR_LINE}${((performance.now() - startedAt) / 1000).toFixed(0)} s: ${counts}`);
   };
   const { total, byUrl } = await runBench(plan, interruption.signal, stderr.isTTY ? showProgress : undefined);

@@ -89,6 +89,7 @@ test.serial('a run in which nothing was answered ends by itself, and says why', 
   await Promise.all([
     [/ECONNREFUSED/, `http://127.0.0.1:${await freePort()}/`, '-n', '1000000', '--timeout', '500ms'],
     [/no whole response came in 100 ms/, silent.url, '-d', '100ms', '--timeout', '100ms'],
+    [/no whole response came in 500 ms/, silent.url, '-d', '100ms', '--timeout', '500ms', '--warmup', '50ms'],
     [/self-signed/, secure.url, '-n', '1'],
     [/does not speak HTTP\/2/, plain.url, '-n', '1', '--h2'],
   ].map(async ([cause, ...args]) => {
@@ -106,15 +107,34 @@ test.serial('two URLs take turns and are compared', async (t) => {
   t.regex(stdout, /8 answers.*p99\.9.*█.*200 × 8.*Compared with \S+a\n.*b: [\d.]+ × throughput/s);
 });
 
-test.serial('Ctrl-C prints what it has, and a warm-up is not counted', async (t) => {
-  const running = gate();
-  let measured = 0;
-  const site = await serve(t, 'plain', (_, response) => (site.connections === 2 && ++measured > 3 ? running.open() : response.end()));
-  const child = runH2o(['bench', site.url, '-d', '1h', '-c', '1', '--warmup', '50ms', '--json']);
-  await running;
-  process.kill(child.pid, 'SIGINT');
-  t.like(JSON.parse((await child).stdout), { interrupted: true, requests: 3 });
+for (const [kind, ...flags] of [['plain'], ['plain', '--rate', '200'], ['h2c', '--h2', '-m', '2']]) {
+  test.serial(`a warm-up is not counted, and its connections stay: ${kind} ${flags.join(' ')}`, async (t) => {
+    const site = await serve(t, kind, (_, response, index) => response.writeHead(index === 1 ? 500 : 200).end('a'));
+    const result = await bench(site.url, '-n', '20', '-c', '1', '--warmup', '100ms', '--max-errors', '0', ...flags);
+    t.like(result, { exitCode: 0, requests: 20, bytes: 20 });
+    t.true(site.requests > 20);
+    t.is(site.connections, 1);
+  });
+}
+
+test.serial("a warm-up's request is not counted when it ends late, and its backlog is dropped", async (t) => {
+  const site = await serve(t, 'plain', (_, response, index) => (index === 1 ? setTimeout(() => response.writeHead(500).end(), 1500) : response.end()));
+  const result = await bench(site.url, '--rate', '100', '-n', '5', '-c', '1', '--warmup', '100ms');
+  t.deepEqual([result.statuses, site.requests], [{ 200: 5 }, 6]);
 });
+
+for (const [when, flags, requests] of [['', [], 3], [', which in a warm-up is nothing', ['--warmup', '1h'], 0]]) {
+  test.serial(`Ctrl-C prints what it has${when}`, async (t) => {
+    const running = gate();
+    const site = await serve(t, 'plain', (_, response, index) => (index > 3 ? running.open() : response.end()));
+    const child = runH2o(['bench', site.url, '-d', '1h', '-c', '1', '--json', ...flags]);
+    await running;
+    process.kill(child.pid, 'SIGINT');
+    const result = JSON.parse((await child).stdout);
+    t.like(result, { interrupted: true, requests });
+    t.is(result.seconds > 0, requests > 0);
+  });
+}
 
 test.serial('bad flags exit 2', async (t) => {
   const url = `http://127.0.0.1:${await freePort()}/`;

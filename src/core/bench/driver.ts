@@ -1,78 +1,97 @@
-// Runs one round: decides when each request goes, and counts what comes back. At a fixed rate a request's latency
-// runs from when it was due, so the time that it waited for a free connection is not hidden.
-import { Tally, encodeHistogram } from '../log/histogram.js';
+// Runs one round: decides when each request goes. At a fixed rate a request's latency runs from when it was due, so the
+// time that it waited for a free connection is not hidden. That includes our own delays. So a warm-up runs into the counted
+// part without a break, on the same connections, and the two differ only in numbers: a new branch would have V8 compile again.
 import { Timer, type TimerOwner } from '../net/timer.js';
 import { monotonic } from '../net/turn.js';
-import type { Counts, Job, Link, Round, RoundResult, Slot, SlotOwner } from './job.js';
+import type { Job, Link, Round, RoundResult, Slot, SlotOwner } from './job.js';
+import { Ledger } from './ledger.js';
 import { createLinks } from './links.js';
 
 /** How long a connection rests after it could not be made, in milliseconds. */
 const REST = 10;
 /** Timers are no finer than this, so a shorter wait polls. */
 const TIMER_GRAIN = 2;
+/** A longer wait is made of several, in milliseconds. */
+const LONGEST_SLEEP = 1000;
 
 export class Driver {
-  readonly counts: Counts = { statuses: {}, errors: {}, messages: {}, retries: 0, bytes: 0 };
+  readonly counted = new Ledger();
   readonly done: Promise<RoundResult>;
-  answered = 0;
-  failed = 0;
-  private readonly statuses = new Float64Array(1000);
-  private readonly latency = new Tally();
+  private readonly uncounted = new Ledger();
+  private ledger = this.uncounted;
   private readonly links: Link[];
   private readonly lanes: Lane[];
   private readonly free: Lane[];
-  private readonly startedAt: number;
-  private readonly endsAt: number;
-  /** How many requests the round has, if that is known. */
-  private readonly total: number;
+  private startedAt = NaN;
+  private endsAt = NaN;
+  /** How many requests this part has, if that is known. */
+  private total = NaN;
   private started = 0;
-  private lastAnswerAt: number;
-  private waking = false;
+  private lastAnswerAt = NaN;
+  /** What is unsent is given up at that time, or after so long without an answer. This makes a count, or a backlog, always end. */
+  private givesUpAt = NaN;
+  private patience = NaN;
+  private polling = false;
+  private sleep: NodeJS.Timeout | undefined;
+  private warming: NodeJS.Timeout | undefined;
   private resolve: ((result: RoundResult) => void) | null = null;
 
   constructor(readonly job: Job, private readonly round: Round) {
     this.done = new Promise((resolve) => (this.resolve = resolve));
     this.links = createLinks(job);
     // Stream by stream, so that a few requests still spread over every connection.
-    this.lanes = Array.from({ length: job.streams }, () => this.links.map((link) => new Lane(this, link))).flat();
+    this.lanes = Array.from({ length: job.streams }, () => this.links.map((link) => new Lane(this, link, this.ledger))).flat();
     this.free = this.lanes.toReversed();
-    this.startedAt = this.lastAnswerAt = performance.now();
-    this.endsAt = this.startedAt + (round.duration ?? Infinity);
-    this.total = round.requests ?? (round.rate === null ? Infinity : Math.max(0, Math.ceil((((round.duration ?? 0) - round.offset) * round.rate) / 1000)));
-    this.dispatch();
+    if (round.warmup > 0) this.begin(this.uncounted, Infinity, Infinity);
+    this.countFrom(performance.now() + round.warmup);
   }
 
   /** Requests in flight are dropped, and not counted. */
   finish(): void {
-    const { resolve, counts } = this;
+    const { resolve, counted } = this;
     if (resolve === null) return;
     this.resolve = null;
-    const elapsed = performance.now() - this.startedAt;
+    const elapsed = this.ledger === counted ? performance.now() - this.startedAt : 0;
+    clearTimeout(this.warming);
     for (const lane of this.lanes) lane.stop();
     for (const link of this.links) link.close();
-    this.statuses.forEach((count, status) => count > 0 && (counts.statuses[status] = count));
-    resolve({ ...counts, elapsed, latency: encodeHistogram(this.latency.toHistogram()) });
+    // The warm-up's last requests may have held every connection, and then only they have a cause to give.
+    if (counted.answered + counted.failed === 0) Object.assign(counted.messages, this.uncounted.messages);
+    resolve(counted.toResult(elapsed));
   }
 
   onAnswer(lane: Lane, status: number, bytes: number): void {
     this.lastAnswerAt = monotonic();
-    this.answered++;
-    this.statuses[status]++;
-    this.counts.bytes += bytes;
-    this.latency.record(Math.max(1, Math.round((this.lastAnswerAt - lane.dueAt) * 1000)));
+    lane.ledger.countAnswer(status, bytes, this.lastAnswerAt - lane.dueAt);
     this.release(lane);
   }
 
   onFailure(lane: Lane, cause: string, message: string): void {
-    this.countError(cause, message, 1);
+    lane.ledger.countErrors(cause, message, 1);
     if (cause === 'unreachable' || cause === 'tls') setTimeout(() => this.release(lane), REST);
     else this.release(lane);
   }
 
-  private countError(cause: string, message: string, count: number): void {
-    this.failed += count;
-    this.counts.errors[cause] = (this.counts.errors[cause] ?? 0) + count;
-    this.counts.messages[cause] ??= message;
+  private countFrom(time: number): void {
+    const { duration, requests, rate, offset } = this.round;
+    const wait = time - performance.now();
+    if (wait > 0) this.warming = setTimeout(() => this.countFrom(time), Math.min(wait, LONGEST_SLEEP));
+    else this.begin(this.counted, duration ?? Infinity, requests ?? (rate === null ? Infinity : Math.max(0, Math.ceil((((duration ?? 0) - offset) * rate) / 1000))));
+  }
+
+  /** Requests in flight stay in the ledger of the part that sent them, and its backlog is dropped. */
+  private begin(ledger: Ledger, duration: number, total: number): void {
+    const timeout = total === Infinity ? Infinity : this.job.timeout;
+    this.ledger = ledger;
+    this.total = total;
+    this.started = 0;
+    this.startedAt = this.lastAnswerAt = performance.now();
+    this.endsAt = this.startedAt + duration;
+    this.givesUpAt = this.endsAt + timeout;
+    this.patience = duration === Infinity ? 2 * timeout : Infinity;
+    clearTimeout(this.sleep);
+    this.sleep = undefined;
+    this.dispatch();
   }
 
   private release(lane: Lane): void {
@@ -81,11 +100,11 @@ export class Driver {
   }
 
   private dispatch(): void {
-    const { rate, offset, duration } = this.round;
+    const { rate, offset } = this.round;
     const time = performance.now();
     if (this.resolve === null) return;
-    if (this.started < this.total && this.total !== Infinity && this.isHopeless(time)) {
-      this.countError('unsent', 'the server fell too far behind, or stopped answering', this.total - this.started);
+    if (this.started < this.total && (time > this.givesUpAt || (time - this.lastAnswerAt > this.patience && this.ledger.failed > 0))) {
+      this.ledger.countErrors('unsent', 'the server fell too far behind, or stopped answering', this.total - this.started);
       this.started = this.total;
     }
     const inTime = rate !== null || time < this.endsAt;
@@ -93,29 +112,25 @@ export class Driver {
       const dueAt = rate === null ? time : this.startedAt + offset + (this.started * 1000) / rate;
       if (dueAt > time) return this.wakeIn(dueAt - time);
       this.started++;
-      (this.free.pop() as Lane).send(dueAt);
+      (this.free.pop() as Lane).send(dueAt, this.ledger);
     }
     if (this.free.length < this.lanes.length || (inTime && this.started < this.total)) return;
-    if (duration !== null && time < this.endsAt) this.wakeIn(this.endsAt - time);
+    if (this.endsAt !== Infinity && time < this.endsAt) this.wakeIn(this.endsAt - time);
     else this.finish();
   }
 
-  /** This is what makes a run with a count, or with a backlog, always end. */
-  private isHopeless(time: number): boolean {
-    const { timeout } = this.job;
-    return this.round.duration === null ? this.failed > 0 && time - this.lastAnswerAt > 2 * timeout : time > this.endsAt + timeout;
+  private wakeIn(delay: number): void {
+    if (this.polling || this.sleep !== undefined) return;
+    this.polling = delay < TIMER_GRAIN;
+    if (this.polling) setImmediate(this.wake);
+    else this.sleep = setTimeout(this.wake, Math.min(delay - 1, LONGEST_SLEEP));
   }
 
-  private wakeIn(delay: number): void {
-    if (this.waking) return;
-    this.waking = true;
-    const wake = (): void => {
-      this.waking = false;
-      this.dispatch();
-    };
-    if (delay < TIMER_GRAIN) setImmediate(wake);
-    else setTimeout(wake, Math.min(delay - 1, 1000));
-  }
+  private readonly wake = (): void => {
+    this.polling = false;
+    this.sleep = undefined;
+    this.dispatch();
+  };
 }
 
 /** A slot, with the deadline and the due time of its request. */
@@ -124,11 +139,13 @@ class Lane implements SlotOwner, TimerOwner {
   private readonly slot: Slot;
   private readonly timer = new Timer(this);
 
-  constructor(private readonly driver: Driver, link: Link) {
+  /** `ledger` is where its request is counted. */
+  constructor(private readonly driver: Driver, link: Link, public ledger: Ledger) {
     this.slot = link.createSlot(this);
   }
 
-  send(dueAt: number): void {
+  send(dueAt: number, ledger: Ledger): void {
+    this.ledger = ledger;
     this.dueAt = dueAt;
     this.timer.set(this.driver.job.timeout);
     this.slot.send();
@@ -150,7 +167,7 @@ class Lane implements SlotOwner, TimerOwner {
   }
 
   onRetry(count: number): void {
-    this.driver.counts.retries += count;
+    this.ledger.retries += count;
   }
 
   onTimeout(): void {

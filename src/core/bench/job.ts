@@ -18,6 +18,8 @@ export interface Job {
 
 /** One stretch of load. It ends at whichever of `duration` and `requests` is given. */
 export interface Round {
+  /** Load that comes first, and is not counted. */
+  warmup: number;
   duration: number | null;
   requests: number | null;
   /** Requests a second, or null for as many as are answered. */

@@ -8,17 +8,17 @@ import { type Report, summarise } from './report.js';
 export interface Bench extends Omit<Job, 'url'>, Omit<Round, 'offset'> {
   urls: string[];
   workers: number;
-  warmup: number;
 }
 
 export interface Progress {
-  warming: boolean;
   answered: number;
   failed: number;
 }
 
 const ENTRY = fileURLToPath(new URL('./load-main.js', import.meta.url));
 const TURNS = 4;
+/** Each turn connects anew, so a URL's later turns warm up too, for at most this long. */
+const LATER_WARMUP = 500;
 const PROGRESS_INTERVAL = 250;
 
 /** On `signal` it stops, and reports what it has. */
@@ -26,19 +26,22 @@ export async function runBench(bench: Bench, signal: AbortSignal, onProgress?: (
   const count = Math.min(bench.workers, bench.connections);
   const children = Array.from({ length: count }, () => new Child<LoadCalls>('a load process', ENTRY, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] }, {}));
   const rounds: RoundResult[][][] = bench.urls.map(() => []);
-  const before: Progress = { warming: bench.warmup > 0, answered: 0, failed: 0 };
+  const before: Progress = { answered: 0, failed: 0 };
   const interrupt = (): void => children.forEach((child) => child.channel.notify('interrupt'));
   const ticker = onProgress && setInterval(() => void watch(children, { ...before }).then(onProgress, () => {}), PROGRESS_INTERVAL);
   signal.addEventListener('abort', interrupt);
   try {
     await watch(children, before);
-    for (const url of bench.urls) if (before.warming && !signal.aborted) await runRound(children, bench, url, bench.warmup, null);
-    before.warming = false;
     const turns = bench.urls.length === 1 ? 1 : TURNS;
     for (let turn = 0; turn < turns; turn++) {
       for (const [index, url] of bench.urls.entries()) {
         if (signal.aborted) break;
-        const results = await runRound(children, bench, url, bench.duration && bench.duration / turns, bench.requests && share(bench.requests, turns, turn));
+        const results = await runRound(children, url, {
+          ...bench,
+          warmup: turn === 0 ? bench.warmup : Math.min(bench.warmup, LATER_WARMUP),
+          duration: bench.duration && bench.duration / turns,
+          requests: bench.requests && share(bench.requests, turns, turn),
+        });
         rounds[index].push(results);
         for (const { statuses, errors } of results) {
           for (const each of Object.values(statuses)) before.answered += each;
@@ -55,9 +58,11 @@ export async function runBench(bench: Bench, signal: AbortSignal, onProgress?: (
   return { total: byUrl.length === 1 ? byUrl[0] : summarise(rounds.flat()), byUrl };
 }
 
-function runRound(children: Child<LoadCalls>[], bench: Bench, url: string, duration: number | null, requests: number | null): Promise<RoundResult[]> {
+function runRound(children: Child<LoadCalls>[], url: string, bench: Bench): Promise<RoundResult[]> {
   const { length } = children;
+  const { warmup, duration, requests } = bench;
   return Promise.all(children.map((child, index) => child.call(Infinity, 'run', { ...bench, url, connections: share(bench.connections, length, index) }, {
+    warmup,
     duration,
     requests: requests && share(requests, length, index),
     rate: bench.rate && bench.rate / length,
@@ -67,7 +72,7 @@ function runRound(children: Child<LoadCalls>[], bench: Bench, url: string, durat
 
 async function watch(children: Child<LoadCalls>[], before: Progress): Promise<Progress> {
   const counts = await Promise.all(children.map((child) => child.call(Infinity, 'progress')));
-  return counts.reduce((sum, [answered, failed]) => ({ ...sum, answered: sum.answered + answered, failed: sum.failed + failed }), before);
+  return counts.reduce((sum, [answered, failed]) => ({ answered: sum.answered + answered, failed: sum.failed + failed }), before);
 }
 
 /** Part `index` of `total` cut into `parts` that differ by at most one. */
