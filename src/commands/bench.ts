@@ -1,5 +1,6 @@
+import type { Progress } from '../core/bench/job.js';
 import type { Report } from '../core/bench/report.js';
-import { type Progress, runBench } from '../core/bench/run-bench.js';
+import { runBench } from '../core/bench/run-bench.js';
 import { type BenchFlags, type Thresholds, readBench, readThresholds } from './bench/flags.js';
 import { formatComparison, formatRate, formatReport, reportAsJson } from './bench/report.js';
 import { EXIT_FAILURE, Exit } from './exit.js';
@@ -14,8 +15,8 @@ export async function bench(urls: string[], flags: BenchFlags): Promise<void> {
   const { stdout, stderr } = process;
   const startedAt = performance.now();
   let running = true;
-  const showProgress = ({ answered, failed }: Progress): void => {
-    const counts = plan.warmup > 0 && answered + failed === 0 ? 'warming up' : `${formatCount(answered)} answered, ${formatCount(failed)} failed`;
+  const showProgress = ({ warming, answered, failed }: Progress): void => {
+    const counts = warming ? 'warming up' : `${formatCount(answered)} answered, ${formatCount(failed)} failed`;
     if (running) stderr.write(`${CLEAR_LINE}${((performance.now() - startedAt) / 1000).toFixed(0)} s: ${counts}`);
   };
   const { total, byUrl } = await runBench(plan, interruption.signal, stderr.isTTY ? showProgress : undefined);

@@ -87,7 +87,8 @@ test.serial('a run in which nothing was answered ends by itself, and says why', 
   const silent = await serve(t, 'raw', () => {});
   const [secure, plain] = [await serve(t, 'secure', () => {}), await serve(t, 'plain', () => {})];
   await Promise.all([
-    [/ECONNREFUSED/, `http://127.0.0.1:${await freePort()}/`, '-n', '1000000', '--timeout', '500ms'],
+    [/ECONNREFUSED/, `http://127.0.0.1:${await freePort()}/`, '-n', '1000000', '--timeout', '1s'],
+    [/ECONNREFUSED/, `http://127.0.0.1:${await freePort()}/`, '-n', '1000000', '--timeout', '1s', '--rate', '10'],
     [/no whole response came in 100 ms/, silent.url, '-d', '100ms', '--timeout', '100ms'],
     [/no whole response came in 500 ms/, silent.url, '-d', '100ms', '--timeout', '500ms', '--warmup', '50ms'],
     [/self-signed/, secure.url, '-n', '1'],
@@ -110,17 +111,40 @@ test.serial('two URLs take turns and are compared', async (t) => {
 for (const [kind, ...flags] of [['plain'], ['plain', '--rate', '200'], ['h2c', '--h2', '-m', '2']]) {
   test.serial(`a warm-up is not counted, and its connections stay: ${kind} ${flags.join(' ')}`, async (t) => {
     const site = await serve(t, kind, (_, response, index) => response.writeHead(index === 1 ? 500 : 200).end('a'));
-    const result = await bench(site.url, '-n', '20', '-c', '1', '--warmup', '100ms', '--max-errors', '0', ...flags);
+    const result = await bench(site.url, '-n', '20', '-c', '1', '--warmup', '400ms', '--max-errors', '0', ...flags);
     t.like(result, { exitCode: 0, requests: 20, bytes: 20 });
     t.true(site.requests > 20);
     t.is(site.connections, 1);
   });
 }
 
-test.serial("a warm-up's request is not counted when it ends late, and its backlog is dropped", async (t) => {
-  const site = await serve(t, 'plain', (_, response, index) => (index === 1 ? setTimeout(() => response.writeHead(500).end(), 1500) : response.end()));
-  const result = await bench(site.url, '--rate', '100', '-n', '5', '-c', '1', '--warmup', '100ms');
+test.serial("the clock starts once the warm-up's requests have ended, and its backlog is dropped", async (t) => {
+  const site = await serve(t, 'plain', (_, response, index) => (index === 1 ? setTimeout(() => response.writeHead(500).end(), 1000) : response.end()));
+  const startedAt = performance.now();
+  const result = await bench(site.url, '--rate', '100', '-n', '5', '-c', '1', '--warmup', '500ms');
   t.deepEqual([result.statuses, site.requests], [{ 200: 5 }, 6]);
+  t.true(Math.max(result.seconds * 1000, result.latencyMs.max) < performance.now() - startedAt - 995, JSON.stringify(result));
+});
+
+test.serial('after a warm-up, a server slower than the duration is still measured, in each turn and each process', async (t) => {
+  const { url } = await serve(t, 'plain', (_, response) => setTimeout(() => response.end(), 200));
+  const result = await bench(url, url, '-d', '400ms', '-c', '2', '--workers', '2', '--warmup', '20ms');
+  t.like(result, { exitCode: 0, urls: [{ requests: 8 }, { requests: 8 }] });
+});
+
+for (const flags of [['-n', '3'], ['-d', '600ms']]) {
+  test.serial(`a low rate holds across turns: ${flags.join(' ')}`, async (t) => {
+    const site = await serve(t, 'plain', (_, response) => response.end());
+    const { urls } = await bench(site.url, site.url, '--rate', '5', ...flags);
+    t.is(site.requests, 6);
+    for (const { requests, requestsPerSecond } of urls) t.true(requests === 3 && requestsPerSecond <= 5, JSON.stringify(urls));
+  });
+}
+
+test.serial('the pause after one failure at a low rate is not taken for a dead server', async (t) => {
+  const site = await serve(t, 'plain', (request, response, index) => (index === 1 ? request.socket.end() : response.end()));
+  const result = await bench(site.url, '--rate', '0.45', '-n', '2', '--timeout', '1s', '-c', '1');
+  t.deepEqual([result.statuses, result.errors], [{ 200: 1 }, { closed: 1 }]);
 });
 
 for (const [when, flags, requests] of [['', [], 3], [', which in a warm-up is nothing', ['--warmup', '1h'], 0]]) {

@@ -1,6 +1,6 @@
 // Runs one round: decides when each request goes. At a fixed rate a request's latency runs from when it was due, so the
-// time that it waited for a free connection is not hidden. That includes our own delays. So a warm-up runs into the counted
-// part without a break, on the same connections, and the two differ only in numbers: a new branch would have V8 compile again.
+// time that it waited for a free connection is not hidden. Our own delays count too, so the counted part must not start cold:
+// it keeps the warm-up's connections, and differs from it only in numbers, since a new branch would have V8 compile again.
 import { Timer, type TimerOwner } from '../net/timer.js';
 import { monotonic } from '../net/turn.js';
 import type { Job, Link, Round, RoundResult, Slot, SlotOwner } from './job.js';
@@ -11,87 +11,91 @@ import { createLinks } from './links.js';
 const REST = 10;
 /** Timers are no finer than this, so a shorter wait polls. */
 const TIMER_GRAIN = 2;
-/** A longer wait is made of several, in milliseconds. */
-const LONGEST_SLEEP = 1000;
+/** A warm-up has two parts, the first of at most this many milliseconds, so that V8 has seen a part end before it matters. */
+const REHEARSAL = 100;
 
+/** Each part begins once all requests of the one before have ended. */
 export class Driver {
   readonly counted = new Ledger();
   readonly done: Promise<RoundResult>;
-  private readonly uncounted = new Ledger();
-  private ledger = this.uncounted;
+  /** That of the running part. */
+  ledger = new Ledger();
+  /** When each part of the warm-up that is still to come ends. */
+  private readonly warmups: number[];
   private readonly links: Link[];
   private readonly lanes: Lane[];
   private readonly free: Lane[];
   private startedAt = NaN;
+  /** The part lasts at least until `endsAt`, sends nothing from `stopsAt`, and at `givesUpAt` counts its backlog as unsent. */
   private endsAt = NaN;
-  /** How many requests this part has, if that is known. */
+  private stopsAt = NaN;
+  private givesUpAt = NaN;
   private total = NaN;
   private started = 0;
   private lastAnswerAt = NaN;
-  /** What is unsent is given up at that time, or after so long without an answer. This makes a count, or a backlog, always end. */
-  private givesUpAt = NaN;
-  private patience = NaN;
-  private polling = false;
-  private sleep: NodeJS.Timeout | undefined;
-  private warming: NodeJS.Timeout | undefined;
+  private failingSince = -Infinity;
+  private waking = false;
+  private alarm: NodeJS.Timeout | undefined;
   private resolve: ((result: RoundResult) => void) | null = null;
 
   constructor(readonly job: Job, private readonly round: Round) {
     this.done = new Promise((resolve) => (this.resolve = resolve));
     this.links = createLinks(job);
     // Stream by stream, so that a few requests still spread over every connection.
-    this.lanes = Array.from({ length: job.streams }, () => this.links.map((link) => new Lane(this, link, this.ledger))).flat();
+    this.lanes = Array.from({ length: job.streams }, () => this.links.map((link) => new Lane(this, link))).flat();
     this.free = this.lanes.toReversed();
-    if (round.warmup > 0) this.begin(this.uncounted, Infinity, Infinity);
-    this.countFrom(performance.now() + round.warmup);
+    this.warmups = round.warmup === 0 ? [] : [Math.min(REHEARSAL, round.warmup / 2), round.warmup].map((time) => performance.now() + time);
+    this.beginPart();
+  }
+
+  get warming(): boolean {
+    return this.ledger !== this.counted;
   }
 
   /** Requests in flight are dropped, and not counted. */
   finish(): void {
-    const { resolve, counted } = this;
+    const { resolve } = this;
     if (resolve === null) return;
     this.resolve = null;
-    const elapsed = this.ledger === counted ? performance.now() - this.startedAt : 0;
-    clearTimeout(this.warming);
+    const elapsed = this.warming ? 0 : performance.now() - this.startedAt;
     for (const lane of this.lanes) lane.stop();
     for (const link of this.links) link.close();
-    // The warm-up's last requests may have held every connection, and then only they have a cause to give.
-    if (counted.answered + counted.failed === 0) Object.assign(counted.messages, this.uncounted.messages);
-    resolve(counted.toResult(elapsed));
+    resolve(this.counted.toResult(elapsed));
   }
 
   onAnswer(lane: Lane, status: number, bytes: number): void {
     this.lastAnswerAt = monotonic();
-    lane.ledger.countAnswer(status, bytes, this.lastAnswerAt - lane.dueAt);
+    this.ledger.countAnswer(status, bytes, this.lastAnswerAt - lane.dueAt);
     this.release(lane);
   }
 
   onFailure(lane: Lane, cause: string, message: string): void {
-    lane.ledger.countErrors(cause, message, 1);
+    this.ledger.countErrors(cause, message, 1);
+    if (this.failingSince < this.lastAnswerAt) this.failingSince = Math.max(this.lastAnswerAt, lane.dueAt);
+    // This is what makes a run with a count always end.
+    if (this.round.exact && !this.warming && performance.now() - this.failingSince > 2 * this.job.timeout) this.giveUp();
     if (cause === 'unreachable' || cause === 'tls') setTimeout(() => this.release(lane), REST);
     else this.release(lane);
   }
 
-  private countFrom(time: number): void {
-    const { duration, requests, rate, offset } = this.round;
-    const wait = time - performance.now();
-    if (wait > 0) this.warming = setTimeout(() => this.countFrom(time), Math.min(wait, LONGEST_SLEEP));
-    else this.begin(this.counted, duration ?? Infinity, requests ?? (rate === null ? Infinity : Math.max(0, Math.ceil((((duration ?? 0) - offset) * rate) / 1000))));
-  }
-
-  /** Requests in flight stay in the ledger of the part that sent them, and its backlog is dropped. */
-  private begin(ledger: Ledger, duration: number, total: number): void {
-    const timeout = total === Infinity ? Infinity : this.job.timeout;
-    this.ledger = ledger;
-    this.total = total;
+  private beginPart(): void {
+    const { duration, requests, exact } = this.round;
+    const warmsUntil = this.warmups.shift();
+    if (warmsUntil === undefined) this.ledger = this.counted;
+    this.total = this.warming ? Infinity : (requests ?? Infinity);
     this.started = 0;
     this.startedAt = this.lastAnswerAt = performance.now();
-    this.endsAt = this.startedAt + duration;
-    this.givesUpAt = this.endsAt + timeout;
-    this.patience = duration === Infinity ? 2 * timeout : Infinity;
-    clearTimeout(this.sleep);
-    this.sleep = undefined;
-    this.dispatch();
+    this.endsAt = warmsUntil ?? this.startedAt + duration;
+    this.stopsAt = this.total === Infinity ? this.endsAt : Infinity;
+    this.givesUpAt = this.total === Infinity || exact ? Infinity : this.endsAt + this.job.timeout;
+    clearTimeout(this.alarm);
+    this.wake();
+  }
+
+  private giveUp(): void {
+    if (this.started < this.total) this.ledger.countErrors('unsent', 'the server fell too far behind, or stopped answering', this.total - this.started);
+    this.started = this.total;
+    this.endsAt = this.startedAt;
   }
 
   private release(lane: Lane): void {
@@ -103,32 +107,29 @@ export class Driver {
     const { rate, offset } = this.round;
     const time = performance.now();
     if (this.resolve === null) return;
-    if (this.started < this.total && (time > this.givesUpAt || (time - this.lastAnswerAt > this.patience && this.ledger.failed > 0))) {
-      this.ledger.countErrors('unsent', 'the server fell too far behind, or stopped answering', this.total - this.started);
-      this.started = this.total;
-    }
-    const inTime = rate !== null || time < this.endsAt;
+    if (time > this.givesUpAt) this.giveUp();
+    const inTime = time < this.stopsAt;
     while (this.free.length > 0 && inTime && this.started < this.total) {
       const dueAt = rate === null ? time : this.startedAt + offset + (this.started * 1000) / rate;
-      if (dueAt > time) return this.wakeIn(dueAt - time);
+      if (dueAt > time) return this.wakeIn(Math.min(dueAt, this.stopsAt) - time);
       this.started++;
-      (this.free.pop() as Lane).send(dueAt, this.ledger);
+      (this.free.pop() as Lane).send(dueAt);
     }
-    if (this.free.length < this.lanes.length || (inTime && this.started < this.total)) return;
-    if (this.endsAt !== Infinity && time < this.endsAt) this.wakeIn(this.endsAt - time);
+    if (this.free.length < this.lanes.length) return;
+    if (time < this.endsAt) this.wakeIn(this.endsAt - time);
+    else if (this.warming) this.beginPart();
     else this.finish();
   }
 
   private wakeIn(delay: number): void {
-    if (this.polling || this.sleep !== undefined) return;
-    this.polling = delay < TIMER_GRAIN;
-    if (this.polling) setImmediate(this.wake);
-    else this.sleep = setTimeout(this.wake, Math.min(delay - 1, LONGEST_SLEEP));
+    if (this.waking) return;
+    this.waking = true;
+    if (delay < TIMER_GRAIN) setImmediate(this.wake);
+    else this.alarm = setTimeout(this.wake, Math.min(delay - 1, 1000));
   }
 
   private readonly wake = (): void => {
-    this.polling = false;
-    this.sleep = undefined;
+    this.waking = false;
     this.dispatch();
   };
 }
@@ -139,13 +140,11 @@ class Lane implements SlotOwner, TimerOwner {
   private readonly slot: Slot;
   private readonly timer = new Timer(this);
 
-  /** `ledger` is where its request is counted. */
-  constructor(private readonly driver: Driver, link: Link, public ledger: Ledger) {
+  constructor(private readonly driver: Driver, link: Link) {
     this.slot = link.createSlot(this);
   }
 
-  send(dueAt: number, ledger: Ledger): void {
-    this.ledger = ledger;
+  send(dueAt: number): void {
     this.dueAt = dueAt;
     this.timer.set(this.driver.job.timeout);
     this.slot.send();
@@ -167,7 +166,7 @@ class Lane implements SlotOwner, TimerOwner {
   }
 
   onRetry(count: number): void {
-    this.ledger.retries += count;
+    this.driver.ledger.retries += count;
   }
 
   onTimeout(): void {

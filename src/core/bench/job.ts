@@ -16,12 +16,16 @@ export interface Job {
   timeout: number;
 }
 
-/** One stretch of load. It ends at whichever of `duration` and `requests` is given. */
+/** One stretch of load. */
 export interface Round {
   /** Load that comes first, and is not counted. */
   warmup: number;
-  duration: number | null;
+  /** The least time that it takes. */
+  duration: number;
+  /** Null for as many as fit in that time. */
   requests: number | null;
+  /** The requests are made however long they take, unless the server stops answering. */
+  exact: boolean;
   /** Requests a second, or null for as many as are answered. */
   rate: number | null;
   /** How long after the start the first request is due, so that processes interleave. */
@@ -44,10 +48,16 @@ export interface RoundResult extends Counts {
   latency: string;
 }
 
+export interface Progress {
+  warming: boolean;
+  answered: number;
+  failed: number;
+}
+
 export interface LoadCalls {
   run(job: Job, round: Round): Promise<RoundResult>;
-  /** The answers and the errors of the running round. */
-  progress(): [number, number];
+  /** Of the running round. */
+  progress(): Progress;
   /** Ends the running round with what it has. */
   interrupt(): void;
 }

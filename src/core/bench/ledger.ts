@@ -6,9 +6,8 @@ export class Ledger {
   answered = 0;
   failed = 0;
   retries = 0;
-  /** The first of each cause. */
-  readonly messages: Record<string, string> = {};
   private bytes = 0;
+  private readonly messages: Record<string, string> = {};
   private readonly errors: Record<string, number> = {};
   private readonly statuses = new Float64Array(1000);
   private readonly latency = new Tally();

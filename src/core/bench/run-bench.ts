@@ -1,19 +1,19 @@
 // Shares a run among load processes. Several URLs take turns, so that a change in the machine touches them alike.
 import { fileURLToPath } from 'node:url';
 import { Child } from '../supervisor/child.js';
-import type { Job, LoadCalls, Round, RoundResult } from './job.js';
+import type { Job, LoadCalls, Progress, Round, RoundResult } from './job.js';
 import { type Report, summarise } from './report.js';
 
 /** Times are in milliseconds. `duration` or `requests` is for each URL. */
-export interface Bench extends Omit<Job, 'url'>, Omit<Round, 'offset'> {
+export interface Bench extends Omit<Job, 'url'>, Pick<Round, 'warmup' | 'rate'> {
   urls: string[];
   workers: number;
+  duration: number | null;
+  requests: number | null;
 }
 
-export interface Progress {
-  answered: number;
-  failed: number;
-}
+/** A round, before it is shared among the processes. */
+type Turn = Omit<Round, 'offset'>;
 
 const ENTRY = fileURLToPath(new URL('./load-main.js', import.meta.url));
 const TURNS = 4;
@@ -26,22 +26,16 @@ export async function runBench(bench: Bench, signal: AbortSignal, onProgress?: (
   const count = Math.min(bench.workers, bench.connections);
   const children = Array.from({ length: count }, () => new Child<LoadCalls>('a load process', ENTRY, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] }, {}));
   const rounds: RoundResult[][][] = bench.urls.map(() => []);
-  const before: Progress = { answered: 0, failed: 0 };
+  const before: Progress = { warming: false, answered: 0, failed: 0 };
   const interrupt = (): void => children.forEach((child) => child.channel.notify('interrupt'));
   const ticker = onProgress && setInterval(() => void watch(children, { ...before }).then(onProgress, () => {}), PROGRESS_INTERVAL);
   signal.addEventListener('abort', interrupt);
   try {
     await watch(children, before);
-    const turns = bench.urls.length === 1 ? 1 : TURNS;
-    for (let turn = 0; turn < turns; turn++) {
+    for (const turn of planTurns(bench)) {
       for (const [index, url] of bench.urls.entries()) {
         if (signal.aborted) break;
-        const results = await runRound(children, url, {
-          ...bench,
-          warmup: turn === 0 ? bench.warmup : Math.min(bench.warmup, LATER_WARMUP),
-          duration: bench.duration && bench.duration / turns,
-          requests: bench.requests && share(bench.requests, turns, turn),
-        });
+        const results = await runTurn(children, { ...bench, url }, turn);
         rounds[index].push(results);
         for (const { statuses, errors } of results) {
           for (const each of Object.values(statuses)) before.answered += each;
@@ -58,21 +52,34 @@ export async function runBench(bench: Bench, signal: AbortSignal, onProgress?: (
   return { total: byUrl.length === 1 ? byUrl[0] : summarise(rounds.flat()), byUrl };
 }
 
-function runRound(children: Child<LoadCalls>[], url: string, bench: Bench): Promise<RoundResult[]> {
+/** At a fixed rate a turn has whole requests, and lasts until the next would be due, so that the rate holds across turns. */
+function planTurns({ urls, warmup, duration, requests, rate }: Bench): Turn[] {
+  const total = requests ?? (rate === null ? null : Math.ceil(((duration ?? 0) * rate) / 1000));
+  const time = duration ?? (rate === null ? 0 : ((total ?? 0) * 1000) / rate);
+  const length = Math.min(urls.length === 1 ? 1 : TURNS, total ?? Infinity);
+  return Array.from({ length }, (_, index) => ({
+    warmup: index === 0 ? warmup : Math.min(warmup, LATER_WARMUP),
+    duration: total === null ? time / length : (time * share(total, length, index)) / total,
+    requests: total && share(total, length, index),
+    exact: requests !== null,
+    rate,
+  }));
+}
+
+function runTurn(children: Child<LoadCalls>[], job: Job, turn: Turn): Promise<RoundResult[]> {
   const { length } = children;
-  const { warmup, duration, requests } = bench;
-  return Promise.all(children.map((child, index) => child.call(Infinity, 'run', { ...bench, url, connections: share(bench.connections, length, index) }, {
-    warmup,
-    duration,
+  const { requests, rate } = turn;
+  return Promise.all(children.map((child, index) => child.call(Infinity, 'run', { ...job, connections: share(job.connections, length, index) }, {
+    ...turn,
     requests: requests && share(requests, length, index),
-    rate: bench.rate && bench.rate / length,
-    offset: bench.rate === null ? 0 : (index * 1000) / bench.rate,
+    rate: rate && rate / length,
+    offset: rate === null ? 0 : (index * 1000) / rate,
   })));
 }
 
 async function watch(children: Child<LoadCalls>[], before: Progress): Promise<Progress> {
-  const counts = await Promise.all(children.map((child) => child.call(Infinity, 'progress')));
-  return counts.reduce((sum, [answered, failed]) => ({ answered: sum.answered + answered, failed: sum.failed + failed }), before);
+  const all = await Promise.all(children.map((child) => child.call(Infinity, 'progress')));
+  return all.reduce((sum, { warming, answered, failed }) => ({ warming: sum.warming || warming, answered: sum.answered + answered, failed: sum.failed + failed }), before);
 }
 
 /** Part `index` of `total` cut into `parts` that differ by at most one. */
