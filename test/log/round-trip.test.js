@@ -39,13 +39,16 @@ const requests = fc.array(fc.record({
   referer: repeating(fc.option(octets.filter((text) => text !== '-')), null),
 }), { minLength: 1, maxLength: 8 });
 
+// All cases share one batch, since a batch's timer would keep each one's buffers until the test has ended.
+let text = '';
+const frames = new FrameReader((_, lines) => (text += lines.toString('latin1')));
+const batch = new Batch(0, new Writable({ write(chunk, _, done) {
+  for (let at = 0; at < chunk.length; at += 7) frames.read(chunk.subarray(at, at + 7));
+  done();
+} }));
+
 function write(format, escape, list) {
-  let text = '';
-  const frames = new FrameReader((_, lines) => (text += lines.toString('latin1')));
-  const batch = new Batch(0, new Writable({ write(chunk, _, done) {
-    for (let at = 0; at < chunk.length; at += 7) frames.read(chunk.subarray(at, at + 7));
-    done();
-  } }));
+  text = '';
   const writer = new LineWriter(parseFormat(format), escape, batch);
   for (const each of list) {
     const headers = new Fields();
