@@ -1,6 +1,6 @@
 // Runs one round: decides when each request goes. At a fixed rate a request's latency runs from when it was due, so the
 // time that it waited for a free connection is not hidden. Our own delays count too, so the counted part must not start cold:
-// it keeps the warm-up's connections, and differs from it only in numbers, since a new branch would have V8 compile again.
+// it keeps the warm-up's connections, and differs from it only in numbers, since anything new would have V8 compile again.
 import { Timer, type TimerOwner } from '../net/timer.js';
 import { monotonic } from '../net/turn.js';
 import type { Job, Link, Round, RoundResult, Slot, SlotOwner } from './job.js';
@@ -19,7 +19,7 @@ export class Driver {
   readonly counted = new Ledger();
   readonly done: Promise<RoundResult>;
   /** That of the running part. */
-  ledger = new Ledger();
+  ledger = this.counted;
   /** When each part of the warm-up that is still to come ends. */
   private readonly warmups: number[];
   private readonly links: Link[];
@@ -81,7 +81,7 @@ export class Driver {
   private beginPart(): void {
     const { duration, requests, exact } = this.round;
     const warmsUntil = this.warmups.shift();
-    if (warmsUntil === undefined) this.ledger = this.counted;
+    this.ledger = warmsUntil === undefined ? this.counted : new Ledger();
     this.total = this.warming ? Infinity : (requests ?? Infinity);
     this.started = 0;
     this.startedAt = this.lastAnswerAt = performance.now();
