@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { execa } from 'execa';
-import { reviewPermissions } from '../../dist/core/plan/review/permissions.js';
 import { loadConfig } from '../../dist/core/plan/load.js';
+import { reviewPermissions } from '../../dist/core/plan/review/permissions.js';
 import { load } from '../support/config.js';
 import { tempDir } from '../support/files.js';
 

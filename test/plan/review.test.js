@@ -115,23 +115,11 @@ test(
 );
 test('tracing', finds, path('self-trace: ON'), ['6:21 error unsupported']);
 test(
-  'a unit on a directive that H2O lacks',
-  finds,
-  `${BASE}send-timeout: 1m`,
-  ['3:15 error invalid-value'],
-  /with no unit, but found "1m"/,
-);
-test(
   'paths that nothing matches',
   finds,
   'listen: 80\nhosts:\n  a:\n    paths:\n      admin: {}\n      /a/*: {}\n      /b//c: {}\n      /d: {}\n      /d: {}',
   [5, 6, 7, 9].map((line) => `${line}:7 warning unreachable-path`),
 );
-
-test('a unit is dropped, as in H2O, with a warning', async (t) => {
-  const { plan, found } = await load(`${BASE}limit-request-body: 10M`);
-  t.deepEqual([plan.engine.maxRequestBody, found], [10, ['3:21 warning ignored-unit']]);
-});
 
 test('of a repeated attribute the first wins, but in ssl the last, as in H2O', async (t) => {
   const ssl = `{minimum-version: TLSv1.2, minimum-version: TLSv1.3, <<: ${JSON.stringify(good.ssl)}}`;

@@ -4,9 +4,10 @@ import { isConnectionField } from '../../core/http/field-names.js';
 import { isToken, trimSpaces } from '../../core/http/fields.js';
 import { messageOf } from '../../core/system/errors.js';
 import { toOctets } from '../../core/system/octets.js';
+import { parseDuration } from '../../core/system/units.js';
 import type { Bench } from '../../core/tools/bench/run-bench.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from '../exit.js';
-import { parseDuration, parseTime, refuse } from '../flag-values.js';
+import { parseTime, refuse } from '../flag-values.js';
 
 export interface BenchFlags {
   connections: string;

@@ -2,9 +2,10 @@
 import { isToken } from '../../core/http/fields.js';
 import { AddressSet } from '../../core/net/cidr.js';
 import { messageOf } from '../../core/system/errors.js';
+import { parseDuration } from '../../core/system/units.js';
 import type { LogRecord } from '../../core/tools/log-reader/record.js';
 import { EXIT_USAGE, Exit } from '../exit.js';
-import { parseDuration, refuse } from '../flag-values.js';
+import { refuse } from '../flag-values.js';
 
 export interface FilterFlags {
   status?: string[];

@@ -85,21 +85,8 @@ export function integer(minimum: number, maximum: number = Number.MAX_SAFE_INTEG
     ],
   };
   const digits = minimum < 0 ? /^[+-]?\d+/ : /^\+?\d+/;
-  return number(expects, schema, digits, (value) => (value >= minimum && value <= maximum ? value : undefined));
+  return leadingNumber(expects, schema, digits, (value) => (value >= minimum && value <= maximum ? value : undefined));
 }
-
-/** Seconds, perhaps with a fraction, up to 24 days: the longest that Node's timers take. */
-export const seconds: Shape<number> = number(
-  'a number of seconds',
-  {
-    anyOf: [
-      { type: 'number', minimum: 0 },
-      { type: 'string', pattern: '^\\d+(\\.\\d+)?$' },
-    ],
-  },
-  /^\d+(\.\d+)?/,
-  (value) => Math.min(value, 2_000_000),
-);
 
 /** One of `names`, in any letter case. */
 export function choice<const T extends string>(names: readonly T[]): Shape<T> {
@@ -188,11 +175,8 @@ export function mismatch(node: Node, expects: string, reporter: Reporter): undef
   );
 }
 
-/**
- * H2O reads the leading digits and drops the rest, so "10M" is ten. The file must keep its meaning, so that is only a
- * warning.
- */
-function number(
+/** H2O reads the leading digits and drops the rest. Such a file must still load, so that is only a warning. */
+export function leadingNumber(
   expects: string,
   schema: object,
   digits: RegExp,
@@ -211,7 +195,7 @@ function number(
           node.at,
           'ignored-unit',
           `${JSON.stringify(written.slice(0, 80))} counts as ${value}, since only the leading digits are read; ` +
-            `write ${expects}, with no unit`,
+            `write ${expects}`,
         );
       }
       return value;

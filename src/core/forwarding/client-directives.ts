@@ -2,42 +2,13 @@
 import { type ClientSettings, DEFAULT_SETTINGS, type TlsSettings } from '../client/settings.js';
 import { oneOrMany, record } from '../config/collection-shapes.js';
 import { type Directive, EVERY_LEVEL, directive } from '../config/directive.js';
+import { bytes, milliseconds, wholeSeconds } from '../config/quantities.js';
 import type { Scope } from '../config/scope.js';
-import {
-  type Located,
-  type Shape,
-  byKind,
-  filePath,
-  flag,
-  integer,
-  located,
-  refine,
-  scalar,
-} from '../config/shapes.js';
+import { type Located, byKind, filePath, flag, integer, located, refine, scalar } from '../config/shapes.js';
 import { readAuthorities } from '../feature-api/certificate-files.js';
 import type { Planner } from '../feature-api/feature.js';
 
 const MAX_READ_AHEAD = 32 * 1024 * 1024;
-const UNITS: Record<string, number> = { '': 1, 'ms': 1, 's': 1000, 'm': 60_000 };
-
-/** H2O's proxy counts in milliseconds. A unit may be added. */
-export function milliseconds(minimum: number): Shape<number> {
-  const expects = `a number of milliseconds${minimum > 0 ? `, ${minimum} or more` : ''}, or a time such as 30s`;
-  return scalar(
-    expects,
-    {
-      anyOf: [
-        { type: 'integer', minimum },
-        { type: 'string', pattern: '^\\d+(\\.\\d+)?(ms|s|m)?$' },
-      ],
-    },
-    (value) => {
-      const [, count, unit = ''] = /^(\d+(?:\.\d+)?)(ms|s|m)?$/.exec(value) ?? [];
-      const time = Math.round(Number(count) * UNITS[unit]);
-      return time >= minimum ? Math.min(time, 2_000_000_000) : undefined;
-    },
-  );
-}
 
 export const ioTimeout = directive({
   name: 'proxy.timeout.io',
@@ -104,7 +75,7 @@ const requestBuffering = directive({
 const maxBufferSize = directive({
   name: 'proxy.max-buffer-size',
   levels: EVERY_LEVEL,
-  shape: integer(0),
+  shape: bytes(0),
   default: DEFAULT_SETTINGS.readAhead,
   origin: 'h2o-later',
   help:
@@ -145,7 +116,7 @@ const sessionCache = directive({
   levels: EVERY_LEVEL,
   shape: byKind<boolean | { lifetime: number; capacity: number }>({
     scalar: flag,
-    mapping: record({ lifetime: integer(1), capacity: integer(1) }, {}),
+    mapping: record({ lifetime: wholeSeconds(1), capacity: integer(1) }, {}),
   }),
   default: true,
   help:

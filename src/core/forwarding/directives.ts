@@ -1,11 +1,12 @@
 // The `proxy.*` directives that say how a request is passed on, whether to a backend or to a URL that is followed.
 import { EVERY_LEVEL, GLOBAL, directive } from '../config/directive.js';
+import { milliseconds } from '../config/quantities.js';
 import type { Scope } from '../config/scope.js';
 import { flag } from '../config/shapes.js';
 import type { Planner } from '../feature-api/feature.js';
 import { headerCommandDirectives } from '../feature-api/header-directives.js';
 import { sendServerName } from '../feature-api/server-name-directive.js';
-import { ioTimeout, milliseconds, planClient } from './client-directives.js';
+import { ioTimeout, planClient } from './client-directives.js';
 import type { ForwardOptions } from './options.js';
 
 export const preserveHost = directive({

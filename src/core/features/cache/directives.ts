@@ -1,5 +1,6 @@
 import { mapOf, oneOrMany, record } from '../../config/collection-shapes.js';
 import { EVERY_LEVEL, directive } from '../../config/directive.js';
+import { bytes, wholeSeconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
 import { type Shape, byKind, convert, flag, integer, refine, scalar } from '../../config/shapes.js';
 import { type Feature, step } from '../../feature-api/feature.js';
@@ -9,7 +10,7 @@ import { isToken } from '../../http/fields.js';
 import type createCache from './handler.js';
 import type { CacheOptions } from './options.js';
 import { type DefaultTtls, NEVER_STORED } from './policy.js';
-import { byteSize, cacheStore, planStore } from './store/directives.js';
+import { cacheStore, planStore } from './store/directives.js';
 
 type Written = Omit<CacheOptions, 'seesVariables' | 'madeHeaders'>;
 
@@ -30,7 +31,7 @@ function names(what: string, isValid: (name: string) => boolean): Shape<string[]
   );
 }
 
-const ttl = integer(1, 365 * 86_400);
+const ttl = wholeSeconds(1, 365 * 86_400);
 const status = refine(integer(200, 599), `a status from 200 to 599, except ${[...NEVER_STORED].join(', ')}`, (value) =>
   NEVER_STORED.has(value) ? undefined : value,
 );
@@ -43,7 +44,7 @@ const settings = record(
     }),
     'bypass': record({}, { cookies: names('a cookie', isToken), headers: names('a header', isToken) }),
     'ignore-query': names('a query parameter', (name) => /^[!-~]+$/.test(name) && !/[&=#]/.test(name)),
-    'max-object-size': byteSize,
+    'max-object-size': bytes(0),
   },
 );
 

@@ -1,6 +1,7 @@
 import zlib from 'node:zlib';
 import { listOf, record } from '../../config/collection-shapes.js';
 import { EVERY_LEVEL, directive } from '../../config/directive.js';
+import { bytes } from '../../config/quantities.js';
 import { type Shape, byKind, choice, convert, flag, integer, orWord } from '../../config/shapes.js';
 import { type Feature, step } from '../../feature-api/feature.js';
 import { CODINGS } from '../../http/content-codings.js';
@@ -61,7 +62,7 @@ const gzip = directive({
 const minimumSize = directive({
   name: 'compress-minimum-size',
   levels: EVERY_LEVEL,
-  shape: integer(0),
+  shape: bytes(0),
   default: 100,
   help: 'The size in bytes below which a response is not compressed. One of unknown length always is.',
 });

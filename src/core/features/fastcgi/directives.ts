@@ -1,5 +1,6 @@
 import { oneOrMany, record } from '../../config/collection-shapes.js';
 import { EVERY_LEVEL, type Level, directive } from '../../config/directive.js';
+import { milliseconds } from '../../config/quantities.js';
 import type { Entry, Scope } from '../../config/scope.js';
 import {
   type Located,
@@ -62,7 +63,6 @@ const allowedHeader = refine(
   'a header name of letters, digits, hyphens and underscores, other than Proxy',
   (name) => (/^[\w-]+$/.test(name) && name.toLowerCase() !== 'proxy' ? name.toLowerCase() : undefined),
 );
-const milliseconds = integer(0, 2 ** 31 - 1);
 
 const connect = directive({
   name: 'fastcgi.connect',
@@ -122,7 +122,7 @@ const allowHeaders = directive({
 const ioTimeout = directive({
   name: 'fastcgi.timeout.io',
   levels: EVERY_LEVEL,
-  shape: milliseconds,
+  shape: milliseconds(0),
   default: 30_000,
   help:
     'Milliseconds that an application may go without accepting, reading or writing. The request then gets 504, or ' +
@@ -131,7 +131,7 @@ const ioTimeout = directive({
 const keepAlive = directive({
   name: 'fastcgi.timeout.keepalive',
   levels: EVERY_LEVEL,
-  shape: milliseconds,
+  shape: milliseconds(0),
   default: 0,
   help:
     'Milliseconds that an idle connection to an application is kept for another request. With 0, each request has ' +

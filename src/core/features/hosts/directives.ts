@@ -1,6 +1,7 @@
 import { oneOrMany } from '../../config/collection-shapes.js';
 import type { Reporter } from '../../config/diagnostics.js';
 import { EVERY_LEVEL, GLOBAL, type Level, directive } from '../../config/directive.js';
+import { bytes } from '../../config/quantities.js';
 import { Scope } from '../../config/scope.js';
 import { type Shape, filePath, flag, integer, located, mismatch, orWord, scalar } from '../../config/shapes.js';
 import { type Node, describeLocation } from '../../config/tree.js';
@@ -75,7 +76,7 @@ const tempBufferPath = directive({
 const tempBufferThreshold = directive({
   name: 'temp-buffer-threshold',
   levels: GLOBAL,
-  shape: orWord(integer(0), 'OFF', Number.MAX_SAFE_INTEGER),
+  shape: orWord(bytes(0), 'OFF', Number.MAX_SAFE_INTEGER),
   default: 32 * 1024 * 1024,
   origin: 'h2o-later',
   help: 'The size in bytes past which a stored body moves to a temporary file. OFF keeps every body in memory.',

@@ -2,10 +2,11 @@ import { parseUrl } from '../../client/origin.js';
 import { DEFAULT_SETTINGS } from '../../client/settings.js';
 import { oneOrMany, record } from '../../config/collection-shapes.js';
 import { directive } from '../../config/directive.js';
+import { milliseconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
 import { byKind, choice, convert, flag, integer, refine, scalar } from '../../config/shapes.js';
 import { type Feature, type Planner, step } from '../../feature-api/feature.js';
-import { clientDirectives, milliseconds, pins } from '../../forwarding/client-directives.js';
+import { clientDirectives, pins } from '../../forwarding/client-directives.js';
 import {
   emitForwarded,
   emitVia,

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { GLOBAL, directive } from '../../config/directive.js';
+import { seconds } from '../../config/quantities.js';
 import type { Entry, Scope } from '../../config/scope.js';
-import { type Shape, filePath, integer, located, mismatch, refine, seconds } from '../../config/shapes.js';
+import { type Shape, filePath, integer, located, mismatch, refine } from '../../config/shapes.js';
 import { type Feature, type Planner, step } from '../../feature-api/feature.js';
 import type { Step } from '../../feature-api/plan.js';
 import { planClient } from '../../forwarding/client-directives.js';

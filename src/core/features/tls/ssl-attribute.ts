@@ -1,6 +1,7 @@
 // The `ssl` attribute of `listen`.
 import { createSecureContext } from 'node:tls';
 import { listOf, oneOrMany, record } from '../../config/collection-shapes.js';
+import { wholeSeconds } from '../../config/quantities.js';
 import {
   type Located,
   type Shape,
@@ -65,7 +66,7 @@ export const sslShape = located(
       'dh-file': located(filePath),
       'client-ca-file': located(filePath),
       'client-crl-file': located(filePath),
-      'ocsp-update-interval': integer(0),
+      'ocsp-update-interval': wholeSeconds(0),
       'ocsp-max-failures': integer(0),
       'ocsp-update-cmd': located(text),
       'neverbleed': located(flag),

@@ -1,6 +1,7 @@
 import { GLOBAL, directive } from '../../config/directive.js';
+import { seconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
-import { flag, seconds } from '../../config/shapes.js';
+import { flag } from '../../config/shapes.js';
 import type { Feature } from '../../feature-api/feature.js';
 import type { EngineSettings } from '../../http/engine.js';
 

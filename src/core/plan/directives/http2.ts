@@ -1,6 +1,7 @@
 import { GLOBAL, directive } from '../../config/directive.js';
+import { bytes, milliseconds, seconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
-import { integer, refine, seconds, text } from '../../config/shapes.js';
+import { integer, refine, text } from '../../config/shapes.js';
 import type { Feature } from '../../feature-api/feature.js';
 import type { EngineSettings } from '../../http/engine.js';
 import { DEFAULT_WINDOW, MAX_31_BITS } from '../../http2/frames.js';
@@ -32,7 +33,7 @@ const maxStreams = directive({
 const inputWindow = directive({
   name: 'http2-input-window-size',
   levels: GLOBAL,
-  shape: integer(DEFAULT_WINDOW, MAX_31_BITS),
+  shape: bytes(DEFAULT_WINDOW, MAX_31_BITS),
   default: 4 * 1024 * 1024,
   origin: 'h2o-later',
   help: 'How many bytes an upload may run ahead of the handler that reads it.',
@@ -57,7 +58,7 @@ const maxRequests = directive({
 const dosDelay = directive({
   name: 'http2-dos-delay',
   levels: GLOBAL,
-  shape: integer(0, 60_000),
+  shape: milliseconds(0, 60_000),
   default: 100,
   origin: 'h2o-later',
   help: 'Milliseconds that new requests wait on a connection that has been resetting streams by the hundred.',
@@ -65,7 +66,7 @@ const dosDelay = directive({
 const minRtt = directive({
   name: 'http2-latency-optimization-min-rtt',
   levels: GLOBAL,
-  shape: integer(0),
+  shape: milliseconds(0),
   default: 50,
   help:
     'The round trip, in milliseconds, from which a connection leaves nothing unsent in the kernel and uses TLS ' +
@@ -74,7 +75,7 @@ const minRtt = directive({
 const maxCwnd = directive({
   name: 'http2-latency-optimization-max-cwnd',
   levels: GLOBAL,
-  shape: integer(0),
+  shape: bytes(0),
   default: 65535,
   help: 'The congestion window, in bytes, above which that optimisation stops.',
 });

@@ -1,5 +1,6 @@
 import { lastWins, oneOrMany, record } from '../../config/collection-shapes.js';
 import { directive } from '../../config/directive.js';
+import { bytes } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
 import {
   type Located,
@@ -45,8 +46,8 @@ const attributes = record(
     'ssl': lastWins(sslShape),
     'going-away': flag,
     'proxy-protocol': flag,
-    'sndbuf': integer(1, 2 ** 30),
-    'rcvbuf': integer(1, 2 ** 30),
+    'sndbuf': bytes(1, 2 ** 30),
+    'rcvbuf': bytes(1, 2 ** 30),
     'cc': located(
       scalar('the name of a TCP congestion control, such as bbr', { type: 'string' }, (name) =>
         /^\w{1,15}$/.test(name) ? name.toLowerCase() : undefined,

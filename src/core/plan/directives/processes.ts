@@ -1,5 +1,6 @@
 import { listOf } from '../../config/collection-shapes.js';
 import { GLOBAL, directive } from '../../config/directive.js';
+import { seconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
 import {
   type Shape,
@@ -11,7 +12,6 @@ import {
   logTarget,
   refine,
   scalar,
-  seconds,
   text,
 } from '../../config/shapes.js';
 import { planUser } from '../../feature-api/accounts.js';

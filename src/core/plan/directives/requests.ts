@@ -1,6 +1,7 @@
 import { GLOBAL, directive } from '../../config/directive.js';
+import { bytes, seconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
-import { fieldValue, integer, orWord, seconds } from '../../config/shapes.js';
+import { fieldValue, integer, orWord } from '../../config/shapes.js';
 import type { Feature } from '../../feature-api/feature.js';
 import type { SoftLimit } from '../../feature-api/plan.js';
 import { sendServerName } from '../../feature-api/server-name-directive.js';
@@ -12,7 +13,7 @@ import { planHttp2 } from './http2.js';
 const limitRequestBody = directive({
   name: 'limit-request-body',
   levels: GLOBAL,
-  shape: orWord(integer(0), '-1', Number.MAX_SAFE_INTEGER),
+  shape: orWord(bytes(0), '-1', Number.MAX_SAFE_INTEGER),
   default: 1024 ** 3,
   help: 'The largest request body, in bytes; -1 for no limit. A larger one gets 413.',
 });

@@ -98,5 +98,5 @@ test.serial('the commands say what is wrong', async (t) => {
     [{ ok: false, error: { message: `${conf} does not turn the cache on` } }, 1],
   );
   configure({ 'cache-store': { size: '10KB' } });
-  await refuses(command('stats'), 78, /a size of at least 1MB/);
+  await refuses(command('stats'), 78, /a number of bytes from 1048576 up/);
 });

@@ -1,41 +1,21 @@
 import { isAbsolute, resolve } from 'node:path';
 import { record } from '../../../config/collection-shapes.js';
 import { GLOBAL, directive } from '../../../config/directive.js';
+import { bytes } from '../../../config/quantities.js';
 import type { Scope } from '../../../config/scope.js';
-import { type Shape, filePath, refine, scalar } from '../../../config/shapes.js';
+import { filePath } from '../../../config/shapes.js';
 import { type Planner, part } from '../../../feature-api/feature.js';
 import { realPath } from '../../../system/real-path.js';
 import { STORE_SERVICE } from './options.js';
 import type storeService from './service.js';
 
-const SIZE = /^(\d{1,15}(?:\.\d{1,3})?) ?(?:([KkMmGgTt])(?:i?[Bb])?|B)?$/;
 const MEGABYTE = 1024 ** 2;
 const DEFAULT_SIZE = 1024 * MEGABYTE;
-
-/** A number of bytes. Each unit is 1024 times the one before. */
-export const byteSize: Shape<number> = scalar(
-  'a size such as 4096, 500KB, 10MB or 1.5GB',
-  {
-    anyOf: [
-      { type: 'integer', minimum: 0 },
-      { type: 'string', pattern: SIZE.source },
-    ],
-  },
-  (value) => {
-    const [, amount, unit = ' '] = SIZE.exec(value) ?? [];
-    const bytes = Math.floor(Number(amount) * 1024 ** ' KMGT'.indexOf(unit.toUpperCase()));
-    return Number.isSafeInteger(bytes) ? bytes : undefined;
-  },
-);
-
-const storeSize = refine(byteSize, 'a size of at least 1MB, such as 500MB or 20GB', (bytes) =>
-  bytes >= MEGABYTE ? bytes : undefined,
-);
 
 export const cacheStore = directive({
   name: 'cache-store',
   levels: GLOBAL,
-  shape: record({}, { directory: filePath, size: storeSize }),
+  shape: record({}, { directory: filePath, size: bytes(MEGABYTE) }),
   origin: 'h2o-ts',
   help:
     'Where cached responses are kept, and how much disk they may take. The {size} is 1GB unless set, and the least ' +

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { record } from '../../../config/collection-shapes.js';
 import { GLOBAL, directive } from '../../../config/directive.js';
+import { wholeSeconds } from '../../../config/quantities.js';
 import type { Scope } from '../../../config/scope.js';
 import { type ValueOf, choice, filePath, integer, located, scalar, text } from '../../../config/shapes.js';
 import type { Location } from '../../../config/tree.js';
@@ -23,7 +24,7 @@ const attributes = record(
   {},
   {
     'mode': choice(['off', 'cache', 'ticket', 'all']),
-    'lifetime': located(integer(1)),
+    'lifetime': located(wholeSeconds(1)),
     'cache-store': choice(['internal', 'memcached', 'redis']),
     'cache-memcached-num-threads': located(integer(1)),
     'cache-memcached-prefix': storeKey,
