@@ -17,8 +17,9 @@ const LAYERS = [
   ['core/feature-api'],
   ['core/pipeline'],
   ['core/client'],
-  ['core/http1', 'core/http2'],
-  ['core/tls'],
+  ['core/http1', 'core/http2', 'core/http3'],
+  ['core/quic'],
+  ['core/tls', 'core/multiplex'],
   ['core/net'],
   ['core/http', 'core/config', 'core/logging'],
   ['core/system'],
@@ -114,7 +115,7 @@ export default {
     forbid(
       'engines',
       'An engine knows a Transport, and no socket, file or configuration.',
-      { path: within('core/http1', 'core/http2') },
+      { path: within('core/http1', 'core/http2', 'core/http3', 'core/multiplex') },
       {
         path: [
           '^(net|tls|fs)($|/)',
@@ -126,7 +127,7 @@ export default {
       'protocol-versions',
       'Features and the pipeline know no protocol version. CGI responses share the field syntax of head.ts.',
       { path: within('core/features', 'core/forwarding', 'core/pipeline') },
-      { path: within('core/http1', 'core/http2'), pathNot: within('core/http1/head') },
+      { path: within('core/http1', 'core/http2', 'core/http3'), pathNot: within('core/http1/head') },
     ),
     forbid(
       'unresolved',

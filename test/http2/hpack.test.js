@@ -3,7 +3,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { HpackDecoder } from '../../dist/core/http2/hpack/decoder.js';
 import { HpackEncoder } from '../../dist/core/http2/hpack/encoder.js';
-import { decodeHuffman, encodeHuffman, huffmanLength } from '../../dist/core/http2/hpack/huffman.js';
+import { decodeHuffman, encodeHuffman, huffmanLength } from '../../dist/core/multiplex/huffman.js';
 import { runs } from '../support/fuzz.js';
 import { literals } from '../support/http2-frames.js';
 

@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { parsePriorityField } from '../../dist/core/http2/priority/priorities.js';
+import { parsePriorityField } from '../../dist/core/multiplex/priority-field.js';
 import { DependencyTree } from '../../dist/core/http2/priority/tree.js';
 import { tempDir } from '../support/files.js';
 import { gate, handledBy } from '../support/handler.js';

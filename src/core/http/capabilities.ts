@@ -38,3 +38,4 @@ export const HTTP_2: Capabilities = {
   trailers: 'always',
   informational: 'safe',
 };
+export const HTTP_3: Capabilities = { ...HTTP_2, pushes: false };

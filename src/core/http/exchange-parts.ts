@@ -7,7 +7,7 @@ import type { MimeType } from './mime.js';
 import type { Spool } from './spool.js';
 import type { UpstreamInfo } from './upstream.js';
 
-export type Protocol = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
+export type Protocol = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2' | 'HTTP/3';
 
 /**
  * The request as the client sent it. Only the engine writes here, and an internal redirect changes none of it. Logs
@@ -26,6 +26,8 @@ export interface ReceivedRequest {
   statesLength: boolean;
   /** The protocols that an HTTP/1.1 client offers to switch to, or ''. */
   upgrade: string;
+  /** It came as early data, before the handshake was complete, so it may be a replay (RFC 8470). */
+  early: boolean;
 }
 
 /**

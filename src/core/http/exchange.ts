@@ -1,6 +1,6 @@
 // One request and its response: the object that engines, handlers, filters and loggers share. It holds data, in the
 // four parts of exchange-parts.ts. The functions that move it along are in pipeline/.
-import { type Capabilities, HTTP_1_0, HTTP_1_1, HTTP_2 } from './capabilities.js';
+import { type Capabilities, HTTP_1_0, HTTP_1_1, HTTP_2, HTTP_3 } from './capabilities.js';
 import type { ConnectionInfo } from './connection-info.js';
 import type { PendingResponse, Progress, Protocol, ReceivedRequest, ServedRequest } from './exchange-parts.js';
 import { Fields } from './fields.js';
@@ -27,7 +27,7 @@ export class Exchange {
     headers: Fields,
     now: number,
   ) {
-    this.received = { protocol, method, authority, target, body: null, statesLength: false, upgrade: '' };
+    this.received = { protocol, method, authority, target, body: null, statesLength: false, upgrade: '', early: false };
     this.request = {
       method,
       scheme: connection.scheme,
@@ -83,6 +83,7 @@ export class Exchange {
   /** What the client's connection can do. */
   get can(): Capabilities {
     const { protocol } = this.received;
+    if (protocol === 'HTTP/3') return HTTP_3;
     return protocol === 'HTTP/2' ? HTTP_2 : protocol === 'HTTP/1.1' ? HTTP_1_1 : HTTP_1_0;
   }
 

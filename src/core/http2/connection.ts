@@ -7,28 +7,37 @@ import type { Fields } from '../http/fields.js';
 import { MAX_HEAD_SIZE } from '../http/limits.js';
 import type { Push } from '../http/responder.js';
 import { HttpError } from '../http/status.js';
+import { Admission } from '../multiplex/admission.js';
+import type { FieldBlock } from '../multiplex/field-block.js';
+import { FloodGuard, RESET_COST } from '../multiplex/flood-guard.js';
+import { interpretRequest, interpretTrailers } from '../multiplex/request.js';
+import { StreamTable } from '../multiplex/stream-table.js';
 import { linger } from '../net/linger.js';
 import { type Transport, type TransportSink, hasUnsent } from '../net/transport.js';
 import { codeOf } from '../system/errors.js';
 import { Timer, type TimerOwner } from '../system/timer.js';
 import { now } from '../system/turn.js';
-import { Admission } from './admission.js';
 import { ControlFrames } from './control-frames.js';
-import { FLOW_CONTROL_ERROR, Http2Error, NO_ERROR, PROTOCOL_ERROR, REFUSED_STREAM, STREAM_CLOSED } from './errors.js';
-import { FloodGuard, RESET_COST } from './flood-guard.js';
+import {
+  FLOW_CONTROL_ERROR,
+  Http2Error,
+  NO_ERROR,
+  PROTOCOL_ERROR,
+  REFUSED_STREAM,
+  STREAM_CLOSED,
+  refuseFlood,
+} from './errors.js';
 import { FrameReader, type FrameSink } from './frame-reader.js';
 import { FrameWriter } from './frame-writer.js';
 import * as frames from './frames.js';
 import { MAX_31_BITS, type Priority, read31 } from './frames.js';
-import { type FieldBlock, HpackDecoder } from './hpack/decoder.js';
+import { HpackDecoder } from './hpack/decoder.js';
 import { PeerSettings } from './peer-settings.js';
 import { Priorities } from './priority/priorities.js';
 import { Pusher } from './pusher.js';
 import { ReceiveWindow } from './receive-window.js';
-import { interpretRequest, interpretTrailers } from './request.js';
 import { Sender } from './sender.js';
 import { Stalls } from './stalls.js';
-import { StreamTable } from './stream-table.js';
 import { Stream } from './stream.js';
 import { UnreadUpload } from './unread-upload.js';
 import { Upload } from './upload.js';
@@ -62,7 +71,7 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
   uploadedAt = 0;
   private readonly reader = new FrameReader(this, frames.PREFACE);
   readonly decoder = new HpackDecoder();
-  readonly guard = new FloodGuard();
+  readonly guard = new FloodGuard(refuseFlood);
   readonly window = new ReceiveWindow(frames.DEFAULT_WINDOW);
   readonly peer: PeerSettings;
   readonly streams = new StreamTable<Stream>();
@@ -88,7 +97,7 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     this.writer = new FrameWriter(transport);
     this.sender = new Sender(this, transport);
     this.priorities = new Priorities(this.sender.scheduler, this.streams);
-    this.admission = new Admission(context);
+    this.admission = new Admission(context.application, context.settings.http2);
     this.peer = new PeerSettings(this.writer.encoder);
     this.writer.settings([
       [frames.MAX_CONCURRENT_STREAMS, context.settings.http2.maxStreams],
@@ -97,6 +106,10 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     this.window.size = CONNECTION_WINDOW;
     this.writer.windowUpdate(0, this.window.refill());
     this.timer.set(context.settings.http2.idleTimeout);
+  }
+
+  get bodyTimeout(): number {
+    return this.context.settings.http2.idleTimeout;
   }
 
   /** Takes over the HTTP/1.1 request that asked for h2c, as stream 1. */
@@ -210,7 +223,7 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     if (id > this.lastClientId + 2) [this.skippedFrom, this.skippedTo] = [this.lastClientId, id];
     this.lastClientId = id;
     const { application, settings } = this.context;
-    const request = interpretRequest(block, endStream);
+    const request = interpretRequest(block, endStream, 'HTTP/2');
     if (priority?.parent === id || (request.malformed && this.guard.suspicious))
       return this.onStreamError(id, PROTOCOL_ERROR);
     const { maxStreams } = settings.http2;
@@ -334,6 +347,10 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
   noteMalformed(stream: Stream): void {
     this.guard.spend(RESET_COST, 'stream errors');
     stream.malformed = true;
+  }
+
+  resetMalformed(stream: Stream): void {
+    this.onStreamError(stream.id, PROTOCOL_ERROR);
   }
 
   /** The client has broken a rule that concerns one stream. */

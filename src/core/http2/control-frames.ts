@@ -1,8 +1,8 @@
 // What the frames that carry no request do to a connection: window updates, resets, priorities, settings, pings and
 // GOAWAY (RFC 9113 section 6).
+import { RESET_COST } from '../multiplex/flood-guard.js';
 import type { Http2Connection } from './connection.js';
 import { FLOW_CONTROL_ERROR, Http2Error, PROTOCOL_ERROR } from './errors.js';
-import { RESET_COST } from './flood-guard.js';
 import * as frames from './frames.js';
 import { MAX_31_BITS, type Priority, read31, readPriority } from './frames.js';
 import { Stream } from './stream.js';

@@ -19,3 +19,7 @@ export class Http2Error extends Error {
     super(message);
   }
 }
+
+export function refuseFlood(message: string): never {
+  throw new Http2Error(ENHANCE_YOUR_CALM, message);
+}

@@ -1,11 +1,12 @@
 // Puts frames in the outbox, for either side of a connection.
 import { isConnectionField } from '../http/field-names.js';
 import type { Fields } from '../http/fields.js';
+import { FIELD_OVERHEAD, encodedSizeBound } from '../multiplex/literal-writer.js';
 import { outbox } from '../net/outbox.js';
 import type { Transport } from '../net/transport.js';
 import * as frames from './frames.js';
 import { FRAME_HEADER_SIZE, FRAME_SIZE, writeFrameHeader } from './frames.js';
-import { FIELD_OVERHEAD, HpackEncoder } from './hpack/encoder.js';
+import { HpackEncoder } from './hpack/encoder.js';
 
 export class FrameWriter {
   readonly encoder = new HpackEncoder();
@@ -86,13 +87,6 @@ export class FrameWriter {
     });
     this.endBlock(promised === 0 ? frames.HEADERS : frames.PUSH_PROMISE, flags, id, at);
   }
-}
-
-export function encodedSizeBound(fields: Fields): number {
-  let size = 0;
-  for (let i = 0, { count } = fields; i < count; i++)
-    size += fields.nameAt(i).length + fields.valueAt(i).length + FIELD_OVERHEAD;
-  return size;
 }
 
 function words(...values: number[]): Buffer {

@@ -1,13 +1,11 @@
 // Turns waiting responses into frames. All that is ready goes out together; DATA goes only while the
 // transport takes it, so unsent bytes wait here, where the scheduler can still reorder them.
-import { currentHttpDate } from '../http/date.js';
-import { isConnectionField } from '../http/field-names.js';
-import { allowsContent } from '../http/status.js';
+import { encodeResponseHead, responseHeadBound } from '../multiplex/response-head.js';
+import { Scheduler } from '../multiplex/scheduler.js';
 import { outbox } from '../net/outbox.js';
 import type { Transport } from '../net/transport.js';
 import { type Deferred, defer } from '../system/turn.js';
 import type { Http2Connection } from './connection.js';
-import { encodedSizeBound } from './frame-writer.js';
 import {
   DATA,
   DEFAULT_WINDOW,
@@ -17,13 +15,11 @@ import {
   HEADERS,
   writeFrameHeader,
 } from './frames.js';
-import { Scheduler } from './priority/scheduler.js';
+import type { DependencyTree } from './priority/tree.js';
 import type { Stream } from './stream.js';
 
 /** The bytes that one connection may send before it lets other connections be served. */
 const FAIR_SHARE = 1024 * 1024;
-/** Room for :status, Date, Content-Length and Server's name. */
-const OWN_FIELDS = 160;
 /**
  * This many bytes may be sent without asking the socket how much room it has. It is also the most that is sent on the
  * strength of an earlier answer.
@@ -41,7 +37,7 @@ export class Sender implements Deferred {
   window = DEFAULT_WINDOW;
   /** Grows with every DATA frame, so that a stall can be seen. */
   framesSent = 0;
-  readonly scheduler = new Scheduler<Stream>();
+  readonly scheduler = new Scheduler<Stream, DependencyTree<Stream>>();
   /**
    * The streams that have a head or an ending to send. Only the first `listedCount` items are in use, because emptying
    * an array would free its memory each time.
@@ -152,28 +148,9 @@ export class Sender implements Deferred {
     const { writer, context } = this.connection;
     const { encoder } = writer;
     const { exchange } = stream;
-    const fields = exchange.response.headers;
-    let server = context.settings.serverName;
-    let dated = false;
-    let at = writer.beginBlock(OWN_FIELDS + server.length + encodedSizeBound(fields));
-    const { out } = writer;
-    at = encoder.status(out, encoder.begin(out, at), exchange.response.status);
-    for (let i = 0, { count } = fields; i < count; i++) {
-      const name = fields.nameAt(i);
-      if (name === 'content-length' || isConnectionField(name)) continue;
-      if (name === 'server') {
-        if (server !== '' && !context.settings.preserveServerName) continue;
-        server = '';
-      } else if (name === 'date') {
-        dated = true;
-      }
-      at = encoder.field(out, at, name, fields.valueAt(i));
-    }
-    if (server !== '') at = encoder.field(out, at, 'server', server);
-    if (!dated) at = encoder.field(out, at, 'date', currentHttpDate(exchange.progress.respondedAt));
-    if (exchange.response.contentLength !== -1 && allowsContent(exchange.response.status))
-      at = encoder.contentLength(out, at, exchange.response.contentLength);
-    const last = endsAfter(stream, 0);
+    const start = writer.beginBlock(responseHeadBound(exchange, context.settings));
+    const at = encodeResponseHead(encoder, writer.out, encoder.begin(writer.out, start), exchange, context.settings);
+    const last = stream.endsAfter(0);
     writer.endBlock(HEADERS, last ? END_STREAM : 0, stream.id, at);
     stream.headSent = true;
     if (last) this.connection.onResponseWritten(stream);
@@ -187,7 +164,7 @@ export class Sender implements Deferred {
       Math.max(this.credit, SMALLEST_FRAME),
     );
     const size = Math.min(stream.pending, stream.sendWindow, this.window, room);
-    const last = endsAfter(stream, size);
+    const last = stream.endsAfter(size);
     const at = outbox.reserve(this.transport, FRAME_HEADER_SIZE + size);
     try {
       stream.take(
@@ -210,8 +187,4 @@ export class Sender implements Deferred {
     else this.advance(stream);
     return size;
   }
-}
-
-function endsAfter(stream: Stream, size: number): boolean {
-  return stream.pending === size && stream.complete && stream.trailers === null && stream.failure === null;
 }

@@ -13,7 +13,7 @@ export interface HandlerRequest {
   readonly query: string;
   /** The key in `paths` that the handler stands under. */
   readonly mount: string;
-  readonly protocol: 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
+  readonly protocol: 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2' | 'HTTP/3';
   /** The client's IP address, which follows `trusted-proxies`; '' on a Unix socket. */
   readonly address: string;
   /** Aborted when the client leaves before the response is sent. */

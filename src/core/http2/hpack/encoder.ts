@@ -1,7 +1,8 @@
 // HPACK encoding (RFC 7541), straight into the caller's buffer. Each method returns the offset after what it wrote.
-import { writeDecimal, writeOctets } from '../../system/octets.js';
-import { encodeHuffman, huffmanLength } from './huffman.js';
-import { DEFAULT_TABLE_SIZE, ENTRY_OVERHEAD, STATIC_TABLE } from './static-table.js';
+import { ENTRY_OVERHEAD } from '../../multiplex/field-block.js';
+import { type FieldEncoder, isSecret, writeInteger, writeString } from '../../multiplex/literal-writer.js';
+import { writeDecimal } from '../../system/octets.js';
+import { DEFAULT_TABLE_SIZE, STATIC_TABLE } from './static-table.js';
 
 interface Entry {
   name: string;
@@ -11,9 +12,6 @@ interface Entry {
   /** The next older entry with the same value, under another name. */
   older: Entry | undefined;
 }
-
-/** The most that a field takes beyond its name and value, and the most that `begin` takes. */
-export const FIELD_OVERHEAD = 12;
 
 const [INDEXED, LITERAL_INDEXED, LITERAL, LITERAL_NEVER, RESIZE] = [0x80, 0x40, 0x00, 0x10, 0x20];
 const NAME_INDEX = new Map<string, number>(STATIC_TABLE.map(([name], index) => [name, index + 1] as const).reverse());
@@ -26,11 +24,9 @@ const STATUS_INDEX = new Map<number, number>([
   [404, 13],
   [500, 14],
 ]);
-/** Below this length, Huffman coding of a value that is sent once costs more than the bytes it saves. */
-const SHORT = 32;
 const REMEMBERED = 16;
 
-export class HpackEncoder {
+export class HpackEncoder implements FieldEncoder {
   /** Oldest first. */
   readonly table: Entry[] = [];
   /** The newest entry with each value. */
@@ -89,9 +85,7 @@ export class HpackEncoder {
       return writeInteger(out, offset, INDEXED, 0x7f, STATIC_TABLE.length + this.inserted - entry.serial);
     }
     const index = NAME_INDEX.get(name) ?? 0;
-    // Secrets stay out of the table, where their length could be probed (RFC 7541 section 7.1).
-    if (name === 'set-cookie' || name === 'authorization')
-      return writeLiteral(out, offset, LITERAL_NEVER, index, name, value);
+    if (isSecret(name)) return writeLiteral(out, offset, LITERAL_NEVER, index, name, value);
     const size = name.length + value.length + ENTRY_OVERHEAD;
     if (size > this.capacity / 2 || name === 'content-range' || name === ':path')
       return writeLiteral(out, offset, LITERAL, index, name, value);
@@ -126,27 +120,5 @@ export class HpackEncoder {
 
 function writeLiteral(out: Buffer, offset: number, kind: number, index: number, name: string, value: string): number {
   const at = writeInteger(out, offset, kind, kind === LITERAL_INDEXED ? 0x3f : 0x0f, index);
-  return writeString(out, index === 0 ? writeString(out, at, name) : at, value);
-}
-
-function writeString(out: Buffer, offset: number, octets: string): number {
-  const { length } = octets;
-  if (length < SHORT) {
-    out[offset] = length;
-    for (let i = 0; i < length; i++) out[offset + 1 + i] = octets.charCodeAt(i);
-    return offset + 1 + length;
-  }
-  const coded = huffmanLength(octets);
-  if (coded < length) return encodeHuffman(octets, out, writeInteger(out, offset, 0x80, 0x7f, coded));
-  return writeOctets(out, writeInteger(out, offset, 0, 0x7f, length), octets);
-}
-
-function writeInteger(out: Buffer, offset: number, prefix: number, mask: number, value: number): number {
-  let at = offset;
-  out[at++] = prefix | Math.min(value, mask);
-  if (value < mask) return at;
-  let rest = value - mask;
-  for (; rest >= 0x80; rest >>>= 7) out[at++] = rest | 0x80;
-  out[at++] = rest;
-  return at;
+  return writeString(out, index === 0 ? writeString(out, at, 0, 0x7f, name) : at, 0, 0x7f, value);
 }

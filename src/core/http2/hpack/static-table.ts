@@ -63,7 +63,4 @@ export const STATIC_TABLE: readonly (readonly [name: string, value?: string])[] 
   ['www-authenticate'],
 ];
 
-/** What an entry costs beyond its name and value (RFC 7541 section 4.1). */
-export const ENTRY_OVERHEAD = 32;
-
 export const DEFAULT_TABLE_SIZE = 4096;

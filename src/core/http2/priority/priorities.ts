@@ -1,16 +1,16 @@
 // Decides where each stream stands in the scheduler, from the priorities that the client gives and from what the server
 // knows of the response.
 import { mimeOf } from '../../http/exchange.js';
+import { MAX_PRIORITY_FIELD, priorityOf } from '../../multiplex/priority-field.js';
+import { DEFAULT_LEVEL, FIRST_LEVEL, IN_TREE, LAST_LEVEL, type Scheduler, levelOf } from '../../multiplex/scheduler.js';
+import type { StreamTable } from '../../multiplex/stream-table.js';
 import { Http2Error, PROTOCOL_ERROR } from '../errors.js';
 import { type Priority, read31 } from '../frames.js';
-import type { StreamTable } from '../stream-table.js';
 import type { Stream } from '../stream.js';
-import { DEFAULT_LEVEL, FIRST_LEVEL, IN_TREE, LAST_LEVEL, type Scheduler, levelOf } from './scheduler.js';
 import { DependencyTree } from './tree.js';
 
 /** PRIORITY_UPDATE frames kept for streams that have not opened yet. */
 const MAX_EARLY_UPDATES = 100;
-const MAX_FIELD = 256;
 
 export class Priorities {
   /** The client speaks RFC 9218. Browsers also send RFC 7540's signals, which are then ignored. */
@@ -18,11 +18,9 @@ export class Priorities {
   /** Some stream has depended on another, so the client is trusted to order its own requests. */
   private dependent = false;
   private earlyUpdates: Map<number, string> | null = null;
-  private lastField = '';
-  private lastMeaning = parsePriorityField('');
 
   constructor(
-    private readonly scheduler: Scheduler<Stream>,
+    private readonly scheduler: Scheduler<Stream, DependencyTree<Stream>>,
     private readonly streams: StreamTable<Stream>,
   ) {}
 
@@ -49,7 +47,7 @@ export class Priorities {
   onUpdate(lastClientId: number, buffer: Buffer, start: number, end: number): void {
     const id = read31(buffer, start);
     if (id === 0) throw new Http2Error(PROTOCOL_ERROR, 'a PRIORITY_UPDATE for stream 0');
-    const field = buffer.toString('latin1', start + 4, Math.min(end, start + 4 + MAX_FIELD));
+    const field = buffer.toString('latin1', start + 4, Math.min(end, start + 4 + MAX_PRIORITY_FIELD));
     const stream = this.streams.get(id);
     this.extensible = true;
     if (stream !== undefined) return this.applyField(stream, field);
@@ -86,30 +84,7 @@ export class Priorities {
   }
 
   private applyField(stream: Stream, field: string): void {
-    // A client mostly sends the same Priority field each time, so the last one is kept parsed.
-    const meaning = field === this.lastField ? this.lastMeaning : parsePriorityField(field);
-    if (field.length <= MAX_FIELD) {
-      this.lastField = field;
-      this.lastMeaning = meaning;
-    }
+    const meaning = priorityOf(field);
     this.scheduler.place(stream, levelOf(meaning.urgency), meaning.incremental);
   }
-}
-
-/** Unknown members, and values out of range, are ignored (RFC 9218 section 4). */
-export function parsePriorityField(field: string): { urgency: number; incremental: boolean } {
-  let urgency = 3;
-  let incremental = false;
-  for (let at = 0; at < field.length && at < MAX_FIELD; at++) {
-    if (field[at] === ' ' || field[at] === '\t') continue;
-    const start = at;
-    while (at < field.length && field[at] !== ',' && field[at] !== ';' && field[at] !== ' ') at++;
-    const length = at - start;
-    if (length === 3 && field.startsWith('u=', start) && field[at - 1] >= '0' && field[at - 1] <= '7')
-      urgency = field.charCodeAt(at - 1) - 0x30;
-    else if (field[start] === 'i' && (length === 1 || (length === 4 && field.startsWith('=?', start + 1))))
-      incremental = field[at - 1] !== '0';
-    while (at < field.length && field[at] !== ',') at++;
-  }
-  return { urgency, incremental };
 }

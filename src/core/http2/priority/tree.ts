@@ -2,8 +2,9 @@
 // weight. Each node keeps its ready children in a calendar queue of 32 slots. After sending a frame, a child moves on
 // by 31/weight slots, so heavier children come round more often. A bit mask shows the next slot in use, so choosing
 // costs the same however many siblings there are.
+import { type Linked, insert, remove } from '../../multiplex/ring.js';
+import type { StreamTree } from '../../multiplex/scheduler.js';
 import type { Priority } from '../frames.js';
-import { type Linked, insert, remove } from './ring.js';
 
 const SLOTS = 32;
 /** Slots are counted in 256ths, so that the heaviest weight still moves. */
@@ -31,7 +32,7 @@ export class TreeNode<S> implements Linked<TreeNode<S>> {
   constructor(readonly id: number) {}
 }
 
-export class DependencyTree<S> {
+export class DependencyTree<S extends { node: TreeNode<S> | null }> implements StreamTree<S> {
   private readonly root = new TreeNode<S>(0);
   private readonly nodes = new Map<number, TreeNode<S>>();
   /** Oldest first. */
@@ -67,6 +68,10 @@ export class DependencyTree<S> {
     if (node.children.size > 0 && descendsFrom(parent, node)) move(parent, node.parent as TreeNode<S>);
     move(node, parent);
     if (exclusive) for (const sibling of parent.children) if (sibling !== node) move(sibling, node);
+  }
+
+  markReady(stream: S, ready: boolean): void {
+    this.setReady(stream.node as TreeNode<S>, ready ? stream : null);
   }
 
   setReady(node: TreeNode<S>, stream: S | null): void {

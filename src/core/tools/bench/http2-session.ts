@@ -9,7 +9,7 @@ import { MAX_31_BITS, read31 } from '../../http2/frames.js';
 import { HpackDecoder } from '../../http2/hpack/decoder.js';
 import { PeerSettings } from '../../http2/peer-settings.js';
 import { ReceiveWindow } from '../../http2/receive-window.js';
-import { StreamTable } from '../../http2/stream-table.js';
+import { StreamTable } from '../../multiplex/stream-table.js';
 import { outbox } from '../../net/outbox.js';
 import type { Transport, TransportSink } from '../../net/transport.js';
 import type { SlotOwner } from './job.js';

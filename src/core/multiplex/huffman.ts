@@ -1,4 +1,4 @@
-// HPACK's Huffman code (RFC 7541 appendix B). It is canonical, so the code lengths determine it.
+// The Huffman code of HPACK and QPACK (RFC 7541 appendix B). It is canonical, so the code lengths determine it.
 
 const LENGTHS = new Uint8Array([
   13, 23, 28, 28, 28, 28, 28, 28, 28, 24, 30, 28, 28, 30, 28, 28, 28, 28, 28, 28, 28, 28, 30, 28, 28, 28, 28, 28, 28,

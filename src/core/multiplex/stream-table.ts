@@ -12,6 +12,9 @@ export class StreamTable<S extends Chained<S>> {
   size = 0;
   private buckets = new Array<S | null>(FIRST_SIZE).fill(null);
 
+  /** `typeBits` is how many of an id's lowest bits only give the kind of stream: 1 in HTTP/2, and 2 in QUIC. */
+  constructor(private readonly typeBits: number = 1) {}
+
   get(id: number): S | undefined {
     let stream = this.buckets[this.slotOf(id)];
     while (stream !== null && stream.id !== id) stream = stream.nextInTable;
@@ -60,6 +63,6 @@ export class StreamTable<S extends Chained<S>> {
   }
 
   private slotOf(id: number): number {
-    return (id >> 1) & (this.buckets.length - 1);
+    return (id >> this.typeBits) & (this.buckets.length - 1);
   }
 }

@@ -1,11 +1,13 @@
-// What a field block means as a request (RFC 9113 section 8). Whatever passes can be written as HTTP/1 unchanged.
+// What a field block means as a request (RFC 9113 section 8, RFC 9114 section 4). Whatever passes can be written as
+// HTTP/1 unchanged.
 import { expectsContinue } from '../http/early-response.js';
+import type { Protocol } from '../http/exchange-parts.js';
 import { isConnectionField, isTrailerAllowed } from '../http/field-names.js';
 import { Fields, isToken, listMembers } from '../http/fields.js';
 import { MAX_FIELDS, parseContentLength } from '../http/limits.js';
 import { HttpError } from '../http/status.js';
 import { parseAuthority } from '../http/url.js';
-import type { FieldBlock } from './hpack/decoder.js';
+import type { FieldBlock } from './field-block.js';
 
 export interface Request {
   method: string;
@@ -28,7 +30,7 @@ interface Refusal {
 }
 
 /** `ended` says that no body follows. */
-export function interpretRequest(block: FieldBlock, ended: boolean): Request {
+export function interpretRequest(block: FieldBlock, ended: boolean, protocol: Protocol): Request {
   const { items, length } = block;
   let method: string | null = null;
   let scheme: string | null = null;
@@ -58,7 +60,7 @@ export function interpretRequest(block: FieldBlock, ended: boolean): Request {
     fault = 'a pseudo-header is missing';
   else if (method !== 'GET' && !isToken(method)) fault = 'invalid method';
   else if (method !== 'CONNECT' && !isValidTarget(method, request.target)) fault = 'invalid request target';
-  fault ||= addFields(request, block, i, scheme);
+  fault ||= addFields(request, block, i, scheme, protocol);
   if (ended && request.contentLength > 0) fault ||= 'the body is shorter than its content-length';
   if (fault !== '') markMalformed(request, fault);
 
@@ -83,16 +85,22 @@ export function interpretTrailers({ items, length, malformed, oversized }: Field
 }
 
 /** Returns what makes the fields malformed, or ''. */
-function addFields(request: Request, { items, length }: FieldBlock, from: number, scheme: string | null): string {
+function addFields(
+  request: Request,
+  { items, length }: FieldBlock,
+  from: number,
+  scheme: string | null,
+  protocol: Protocol,
+): string {
   const { headers } = request;
   let cookieAt = -1;
   for (let i = from; i < length; i += 2) {
     const name = items[i];
     const value = items[i + 1];
     if (name.charCodeAt(0) === 0x3a) return 'a pseudo-header after a header';
-    if (isConnectionField(name)) return `HTTP/2 has no ${name} header`;
+    if (isConnectionField(name)) return `${protocol} has no ${name} header`;
     if (name === 'te' && listMembers(value).some((coding) => coding !== 'trailers'))
-      return 'HTTP/2 has no te header but "trailers"';
+      return `${protocol} has no te header but "trailers"`;
     if (name === 'content-length') {
       if (request.contentLength !== -1) return 'more than one content-length header';
       request.contentLength = parseContentLength(value);

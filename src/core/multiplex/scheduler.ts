@@ -1,8 +1,7 @@
-// Chooses the stream whose DATA frame goes next. It is asked once for each frame.
-// Streams stand on levels: one ahead of all others, then RFC 9218's eight urgencies. The dependency tree, which
+// Chooses the stream whose data goes next. It is asked once for each frame.
+// Streams stand on levels: one ahead of all others, then RFC 9218's eight urgencies. HTTP/2's dependency tree, which
 // exists only for a client that builds one, comes after the default urgency.
 import { type Linked, insert, remove } from './ring.js';
-import type { DependencyTree, TreeNode } from './tree.js';
 
 export const FIRST_LEVEL = 0;
 export const DEFAULT_LEVEL = levelOf(3);
@@ -21,13 +20,19 @@ export interface Schedulable<S> extends Linked<S> {
    * order of their ids.
    */
   incremental: boolean;
-  node: TreeNode<S> | null;
   /** It has data and window. */
   scheduled: boolean;
 }
 
-export class Scheduler<S extends Schedulable<S>> {
-  tree: DependencyTree<S> | null = null;
+/** Orders the streams whose level is IN_TREE. */
+export interface StreamTree<S> {
+  readonly hasReady: boolean;
+  markReady(stream: S, ready: boolean): void;
+  pick(): S | null;
+}
+
+export class Scheduler<S extends Schedulable<S>, Tree extends StreamTree<S> = StreamTree<S>> {
+  tree: Tree | null = null;
   /** Each level has two rings: one of the streams that are sent one after another, and one of those that alternate. */
   private readonly rings = new Array<S | null>(2 * (LAST_LEVEL + 1)).fill(null);
   private occupied = 0;
@@ -40,7 +45,7 @@ export class Scheduler<S extends Schedulable<S>> {
   activate(stream: S): void {
     if (stream.scheduled) return;
     stream.scheduled = true;
-    if (stream.level === IN_TREE) return this.tree?.setReady(stream.node as TreeNode<S>, stream);
+    if (stream.level === IN_TREE) return this.tree?.markReady(stream, true);
     const index = ringOf(stream);
     const first = this.rings[index];
     this.rings[index] = insert(
@@ -54,7 +59,7 @@ export class Scheduler<S extends Schedulable<S>> {
   deactivate(stream: S): void {
     if (!stream.scheduled) return;
     stream.scheduled = false;
-    if (stream.level === IN_TREE) return this.tree?.setReady(stream.node as TreeNode<S>, null);
+    if (stream.level === IN_TREE) return this.tree?.markReady(stream, false);
     const index = ringOf(stream);
     this.rings[index] = remove(this.rings[index] as S, stream);
     if (this.rings[index] === null) this.occupied &= ~(1 << index);

@@ -1,7 +1,6 @@
-// Limits frames that make us work but bring the peer nothing, such as floods of PING or RST_STREAM. Each spends part of
+// Limits frames that make us work but bring the peer nothing, such as floods of PING or of resets. Each spends part of
 // an allowance, which time and real responses restore.
 import { monotonic } from '../system/turn.js';
-import { ENHANCE_YOUR_CALM, Http2Error } from './errors.js';
 
 const ALLOWANCE = 2000;
 /** In milliseconds. */
@@ -17,6 +16,9 @@ export class FloodGuard {
   private allowance = ALLOWANCE;
   private restoredAt = monotonic();
 
+  /** `refuse` throws the protocol's own error. */
+  constructor(private readonly refuse: (message: string) => never) {}
+
   /** True once half of the allowance has been spent. */
   get suspicious(): boolean {
     return this.allowance < ALLOWANCE / 2;
@@ -26,7 +28,7 @@ export class FloodGuard {
     const restored = Math.floor((monotonic() - this.restoredAt) / RESTORES_ONE);
     this.restoredAt += restored * RESTORES_ONE;
     this.allowance = Math.min(ALLOWANCE, this.allowance + restored) - cost;
-    if (this.allowance < 0) throw new Http2Error(ENHANCE_YOUR_CALM, `too many ${what}`);
+    if (this.allowance < 0) this.refuse(`too many ${what}`);
   }
 
   noteResponse(): void {
