@@ -1,7 +1,7 @@
 import { whyNoFfi } from '../system/ffi.js';
 import { linux } from '../system/linux.js';
 import { findRefusal } from '../system/refused-calls.js';
-import { createEpollNetwork } from './epoll/epoll-network.js';
+import { createEpollNetwork, sharedPoller } from './epoll/epoll-network.js';
 import { nodeNetwork } from './node/node-network.js';
 import type { Network } from './transport.js';
 
@@ -9,7 +9,8 @@ let chosen: Network | null = null;
 
 /** The fastest network that this process can have. */
 export function network(): Network {
-  return (chosen ??= linux === null || whyNoEpoll() !== null ? nodeNetwork : createEpollNetwork(linux));
+  return (chosen ??=
+    linux === null || whyNoEpoll() !== null ? nodeNetwork : createEpollNetwork(linux, sharedPoller(linux)));
 }
 
 /**

@@ -29,9 +29,14 @@ const ECONNABORTED = 103;
 const [F_GETFL, F_SETFL, O_NONBLOCK] = [3, 4, 0o4000];
 const peerAddress = Buffer.alloc(128);
 const peerLength = Buffer.alloc(4);
+let shared: Poller | undefined;
 
-export function createEpollNetwork(system: Linux): Network {
-  const poller = new Poller(system);
+/** Sockets of every kind are in one poller, so that a turn reads them all before it handles any. */
+export function sharedPoller(system: Linux): Poller {
+  return (shared ??= new Poller(system));
+}
+
+export function createEpollNetwork(system: Linux, poller: Poller = new Poller(system)): Network {
   return {
     name: 'epoll',
     async listen({ fd }, accept, report, mayDefer): Promise<Acceptor> {
