@@ -1,15 +1,15 @@
-// The response to one request that Ruby has made. It is pushed to the VM, up to a window ahead of its reader.
+// The response to one request that Ruby has made. It is pushed to the handler, up to a window ahead of its reader.
 import { ClientError, isConnectFailure } from '../../client/client-error.js';
 import { type BodySink, BodyStream } from '../../http/body-stream.js';
 import { Fields } from '../../http/fields.js';
 import type { Spool } from '../../http/spool.js';
 import { messageOf } from '../../system/errors.js';
 import type { Answer, Asker, Subrequest } from './subrequest.js';
-import type { Link } from './vm/link.js';
-import { Event, Size } from './vm/protocol.js';
+import { Size } from './vm/protocol.js';
 
 export interface FetchOwner {
-  readonly link: Link;
+  /** Delivers part of a response: the status with names and values, a piece of the body, or the end with its cause. */
+  onFetched(part: 'head' | 'data' | 'end', job: number, id: number, texts: string[], piece?: string): void;
   isRunning(job: number): boolean;
   report(job: number, message: string): void;
 }
@@ -43,7 +43,7 @@ export class Fetch implements Asker, BodySink {
     const texts = [String(status)];
     fields.forEach((name, value) => name !== 'content-length' && texts.push(name, value));
     if (contentLength !== -1) texts.push('content-length', String(contentLength));
-    this.owner.link.send(Event.FETCH_HEAD, this.job, this.id, texts);
+    this.owner.onFetched('head', this.job, this.id, texts);
     if (body instanceof BodyStream) return (this.body = body).read(this);
     if (body !== null) this.write(body);
     this.end();
@@ -73,7 +73,7 @@ export class Fetch implements Asker, BodySink {
       const piece = chunk.subarray(start, start + Size.PIECE);
       this.unread.push(piece);
       this.ahead += weightOf(piece);
-      this.owner.link.send(Event.FETCH_DATA, this.job, this.id, [], piece.toString('latin1'));
+      this.owner.onFetched('data', this.job, this.id, [], piece.toString('latin1'));
     }
     if (this.ahead < Size.WINDOW) return true;
     this.watch ??= setInterval(
@@ -87,7 +87,7 @@ export class Fetch implements Asker, BodySink {
     this.ended = true;
     this.tidy();
     if (this.diverted === null)
-      this.owner.link.send(Event.FETCH_END, this.job, this.id, this.problem === null ? [] : [this.problem.message]);
+      this.owner.onFetched('end', this.job, this.id, this.problem === null ? [] : [this.problem.message]);
     else if (this.problem === null) this.diverted.end();
     else this.diverted.abort(this.problem);
   }

@@ -1,4 +1,4 @@
-// The server's half of `http_request`, `H2O.next` and `H2O.reprocess`, for one VM.
+// The server's half of `http_request`, `H2O.next` and `H2O.reprocess`, for one VM or for the compiled handlers.
 import type { Client } from '../../client/client.js';
 import { sendRequest } from '../../client/send-request.js';
 import type { BodyStream } from '../../http/body-stream.js';
@@ -8,8 +8,17 @@ import { Spool, type SpoolOptions } from '../../http/spool.js';
 import { messageOf } from '../../system/errors.js';
 import { Fetch, type FetchOwner } from './fetch.js';
 import { Subrequest } from './subrequest.js';
-import { Call } from './vm/protocol.js';
-import type { Ring } from './vm/ring.js';
+
+/** A request that Ruby makes. Its strings are read one after another. */
+export interface OutboundCall {
+  /** The job that makes it. */
+  readonly id: number;
+  /** The id of the fetch. */
+  readonly number: number;
+  /** How many strings are left. */
+  readonly count: number;
+  text(): string;
+}
 
 const MAX_OPEN = 8192;
 const MAX_UPLOAD_IN_MEMORY = 1024 * 1024;
@@ -36,7 +45,7 @@ export class Outbound {
   }
 
   /** The call's strings are the URL, the method, and names and values in the form of either Rack's env or HTTP. */
-  fetch(call: Ring): void {
+  fetch(call: OutboundCall): void {
     this.start(call, (fetch) => {
       const [url, method, headers] = [call.text(), call.text(), new Fields()];
       while (call.count > 0) {
@@ -53,12 +62,12 @@ export class Outbound {
   }
 
   /** The call's strings are the keys and values of an env. */
-  serve(call: Ring, parent: Exchange | undefined): void {
+  serve(call: OutboundCall, parent: Exchange | undefined, isNext: boolean): void {
     this.start(call, (fetch) => {
       if (parent === undefined) throw new Error('there is no request to pass on while handlers load');
       const env = new Map<string, string>();
       while (call.count > 0) env.set(call.text(), call.text());
-      fetch.subrequest = new Subrequest(parent, call.kind === Call.NEXT, env, fetch.upload, fetch);
+      fetch.subrequest = new Subrequest(parent, isNext, env, fetch.upload, fetch);
       fetch.subrequest.start();
     });
   }
@@ -83,7 +92,7 @@ export class Outbound {
     for (const id of this.fetches.keys()) this.release(id);
   }
 
-  private start(call: Ring, send: (fetch: Fetch) => void): void {
+  private start(call: OutboundCall, send: (fetch: Fetch) => void): void {
     const fetch = this.open(call.number, call.id);
     try {
       if (fetch.problem !== null) throw fetch.problem;

@@ -11,6 +11,7 @@ import { beginTurn, endTurn, fault } from '../../system/turn.js';
 import { authenticator } from '../auth/authenticator.js';
 import type { FetchOwner } from './fetch.js';
 import type { Job } from './job.js';
+import { LineLog } from './line-log.js';
 import { Outbound } from './outbound.js';
 import { type RackHead, addHeader, createHead } from './rack-response.js';
 import { Link, type LinkOwner } from './vm/link.js';
@@ -36,7 +37,7 @@ export interface MachineOwner {
 
 /** In milliseconds, for booting and evaluating every handler. */
 const LOAD_TIMEOUT = 45_000;
-const MAX_LOG_LINE = 8192;
+const FETCH_EVENTS = { head: Event.FETCH_HEAD, data: Event.FETCH_DATA, end: Event.FETCH_END };
 
 export class RubyVm implements LinkOwner, FetchOwner {
   state: 'loading' | 'serving' | 'dead' = 'loading';
@@ -51,13 +52,14 @@ export class RubyVm implements LinkOwner, FetchOwner {
   private readonly sleepers = new Set<NodeJS.Timeout>();
   private loading: Script | null = null;
   private settleLoad: (error: Error | null) => void = () => {};
-  private unfinishedLine = '';
+  private readonly output: LineLog;
 
   constructor(
     private readonly setup: MachineSetup,
     private readonly owner: MachineOwner,
   ) {
     this.link = new Link(setup.entry, setup.data, this);
+    this.output = new LineLog(setup.runtime.log);
     this.outbound = new Outbound(this, setup.client, setup.runtime.plan.pipeline.spool);
     const deadline = setTimeout(
       () => this.failLoad(`it did not finish loading in ${LOAD_TIMEOUT / 1000} s`),
@@ -111,6 +113,10 @@ export class RubyVm implements LinkOwner, FetchOwner {
 
   isRunning(job: number): boolean {
     return job === 0 ? this.state === 'loading' : this.jobs.has(job);
+  }
+
+  onFetched(part: keyof typeof FETCH_EVENTS, job: number, id: number, texts: string[], piece?: string): void {
+    this.link.send(FETCH_EVENTS[part], job, id, texts, piece);
   }
 
   report(job: number, message: string): void {
@@ -188,7 +194,7 @@ export class RubyVm implements LinkOwner, FetchOwner {
         return this.outbound.fetch(call);
       case Call.NEXT:
       case Call.REPROCESS:
-        return this.outbound.serve(call, job?.exchange);
+        return this.outbound.serve(call, job?.exchange, call.kind === Call.NEXT);
       case Call.MORE:
         return this.outbound.more(number, id);
       case Call.RELEASE:
@@ -198,7 +204,7 @@ export class RubyVm implements LinkOwner, FetchOwner {
       case Call.LOAD_FAILED:
         return this.failLoad(fromOctets(call.text()), number);
       case Call.LOG:
-        return this.log(call.text());
+        return this.output.write(call.text());
       case Call.READY:
         this.state = 'serving';
         return this.settleLoad(null);
@@ -262,12 +268,6 @@ export class RubyVm implements LinkOwner, FetchOwner {
           ]),
     );
     void this.close();
-  }
-
-  private log(text: string): void {
-    const lines = (this.unfinishedLine + text).split('\n');
-    this.unfinishedLine = (lines.at(-1) as string).length < MAX_LOG_LINE ? (lines.pop() as string) : '';
-    for (const line of lines) this.setup.runtime.log(escapeControls(fromOctets(line.slice(0, MAX_LOG_LINE))));
   }
 }
 
