@@ -1,5 +1,6 @@
 // A JSON Schema (draft 7) of h2o.conf, for editors.
 import { EVERY_LEVEL } from '../../dist/core/config/directive.js';
+import { TEST_SCHEMAS } from '../../dist/core/features/hosts/when.js';
 import { DIRECTIVES } from '../../dist/core/plan/features.js';
 import { defaultOf } from './directives.js';
 
@@ -11,9 +12,10 @@ const EXTENSION = {
 
 export function configurationSchema() {
   const directives = [...DIRECTIVES.values()];
-  const scope = (level) => ({
+  const scope = (level, tests = {}) => ({
     type: 'object',
     properties: {
+      ...tests,
       ...(level === 'extension' && { extension: EXTENSION }),
       ...Object.fromEntries(
         directives
@@ -35,6 +37,7 @@ export function configurationSchema() {
     allOf: [{ $ref: '#/definitions/global' }],
     definitions: Object.fromEntries([
       ...EVERY_LEVEL.map((level) => [level, scope(level)]),
+      ['condition', scope('path', TEST_SCHEMAS)],
       ...directives.map((directive) => [`directive.${directive.name}`, describe(directive)]),
     ]),
   });

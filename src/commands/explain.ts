@@ -3,6 +3,7 @@ import type { Location } from '../core/config/tree.js';
 import type { ListenerPlan, Plan } from '../core/feature-api/plan.js';
 import { type Trace, traceUrl } from '../core/plan/trace.js';
 import { escapeControls } from '../core/system/escape.js';
+import { fromOctets } from '../core/system/octets.js';
 import { EXIT_USAGE, Exit } from './exit.js';
 
 type Row = [role: string, what: string, at: Location | null, note?: string];
@@ -19,8 +20,8 @@ export function parseExplainedUrl(text: string): URL {
 export function explain(plan: Plan, url: URL): string {
   const trace = traceUrl(plan, url);
   if (trace === undefined) return `${url.href}\n  no listener is known, since its address was not checked\n`;
-  const rows = [...routeRows(trace, url), ...stepRows(trace, plan)].map(([role, what, at, note = '']) =>
-    [role, what, at === null ? '' : `${at.file}:${at.line}`, note].map(escapeControls),
+  const rows = [...routeRows(trace, url), ...trace.conditions.map(conditionRow), ...stepRows(trace, plan)].map(
+    ([role, what, at, note = '']) => [role, what, at === null ? '' : `${at.file}:${at.line}`, note].map(escapeControls),
   );
   const widths = [0, 1, 2].map((column) => rows.reduce((widest, row) => Math.max(widest, row[column].length), 0));
   return (
@@ -40,6 +41,20 @@ function routeRows({ listener, exactListener, host, namedHost, normalPath, path 
   if (path === undefined)
     return [...rows, ['path', 'none', null, normalPath === null ? 'the path is invalid, so the answer is 400' : '']];
   return [...rows, ['path', Buffer.from(path.prefix, 'latin1').toString(), path.at]];
+}
+
+function conditionRow({ extensions, paths, methods, headers, at, applies, isMet }: Trace['conditions'][number]): Row {
+  const tests = [
+    extensions?.map((name) => `.${fromOctets(name)}`).join(' '),
+    paths?.map(({ source }) => source).join(' '),
+    methods?.join(' '),
+    ...headers.map(([name, pattern]) => (pattern === null ? name : `${name}: ${pattern.source}`)),
+  ];
+  const asked = methods === null && headers.length === 0 ? '' : ' by a plain GET';
+  const note = isMet
+    ? `met${asked}, so ${applies.join(', ')} applies`
+    : `not met${asked}; it has ${applies.join(', ')}`;
+  return ['when', tests.filter((test) => test !== undefined).join(', '), at, note];
 }
 
 function stepRows({ steps, normalPath }: Trace, plan: Plan): Row[] {

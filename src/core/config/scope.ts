@@ -9,6 +9,8 @@ export interface Entry<T = unknown> {
   readonly at: Location;
   /** Its place among the entries of its scope. */
   readonly order: number;
+  /** Names the condition of `when` that it was written under, if any. */
+  readonly condition?: string;
 }
 
 const NONE: readonly Entry[] = [];

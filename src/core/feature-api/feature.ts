@@ -4,6 +4,7 @@ import type { Reporter } from '../config/diagnostics.js';
 import type { Directive } from '../config/directive.js';
 import type { Entry, Scope } from '../config/scope.js';
 import type { Located } from '../config/shapes.js';
+import type { Location } from '../config/tree.js';
 import type { Marks, Part, Role, RoutePlan, Step } from './plan.js';
 
 export interface Planner extends Reporter {
@@ -19,7 +20,15 @@ export interface Planner extends Reporter {
   addService(id: string, service: Part): void;
   /** Plans a route of its own for a nested scope. A part builds it with `Runtime.createRoute`. */
   planRoute(scope: Scope, prefix: string): RoutePlan;
+  /**
+   * Gives a planner for the routes of one path that has conditions. A handler that is the same in several of them is
+   * one step, and so keeps one state.
+   */
+  forVariants(): VariantPlanner;
 }
+
+/** Plans a route. A warning is reported only if `warnsOf` accepts its place. */
+export type VariantPlanner = (scope: Scope, prefix: string, warnsOf: (at: Location) => boolean) => RoutePlan;
 
 export interface Feature {
   /** Its heading in the manual. */

@@ -3,6 +3,7 @@ import type { Location } from '../config/tree.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { MimeEdit } from '../http/mime.js';
 import type { HintSettings, HostName, PipelineSettings } from '../http/route.js';
+import type { Choice, Condition } from '../pipeline/conditions.js';
 import type { Account } from '../system/accounts.js';
 import type { TlsSite } from '../tls/options.js';
 
@@ -56,6 +57,14 @@ export interface RoutePlan {
   mime: MimeEdit[];
   hints: HintSettings;
   emitErrors: boolean;
+  /** The conditions of `when`, and the route for each set of them that a request can meet. */
+  when?: { conditions: PlannedCondition[]; tree: Choice<RoutePlan> };
+}
+
+export interface PlannedCondition extends Condition {
+  at: Location;
+  /** The names of its directives. */
+  applies: string[];
 }
 
 export interface HostPlan extends HostName {

@@ -100,12 +100,17 @@ export class Runtime {
   }
 
   async createRoute(plan: RoutePlan, host: HostName): Promise<Route> {
+    if (plan.when !== undefined) {
+      const { buildChoices } = await import('../pipeline/conditions.js');
+      return buildChoices(plan.when.conditions, plan.when.tree, (each) => this.createRoute(each, host));
+    }
     const built: Record<Role, unknown[]> = { gate: [], handler: [], filter: [], logger: [] };
     for (const index of plan.steps) built[this.plan.steps[index].role].push(await this.part(index));
     const loggers = built.logger as Logger[];
     return {
       host,
       prefix: plan.prefix,
+      variant: null,
       handlers: [...built.gate, ...built.handler] as Handler[],
       filters: built.filter as Filter[],
       loggers,

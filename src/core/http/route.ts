@@ -47,6 +47,8 @@ export interface Route {
   readonly host: HostName;
   /** The key in `paths`, as octets; '' for a request that no path matches. */
   readonly prefix: string;
+  /** Null unless `when` gives the path several routes. */
+  readonly variant: Variant | null;
   readonly handlers: readonly Handler[];
   readonly filters: readonly Filter[];
   readonly loggers: readonly Logger[];
@@ -57,6 +59,15 @@ export interface Route {
   /** Writes to the error log; null if `error-log.emit-request-errors` is OFF. */
   readonly reportError: ((line: string) => void) | null;
 }
+
+/** What a route knows of its path's conditions. Copies of the route share this object. */
+export interface Variant {
+  /** The route for a request that the file at this URL path serves. Null if a text is too long for its pattern. */
+  readonly choose: (exchange: Exchange, file: string) => Route | null;
+  /** The tests of headers that lead here, as text. It is empty if the URL and method alone do. */
+  readonly byHeaders: string;
+}
+
 export interface CasperSettings {
   capacityBits: number;
   /** Otherwise only the types that block rendering are tracked. */
@@ -83,7 +94,7 @@ export interface Router {
    * Sets the exchange's path, query and route from its authority and target. Returns '', or what is wrong with them.
    */
   route(exchange: Exchange): string;
-  /** Whether another path of the exchange's host has the route that the exchange has now. */
+  /** Whether another path of the exchange's host falls under the same key in `paths` as the exchange does now. */
   staysOnRoute(exchange: Exchange, path: string): boolean;
   /** The route of a normalised path on the exchange's host, if a key in `paths` matches it. */
   routeFor(exchange: Exchange, path: string): Route | undefined;

@@ -59,14 +59,26 @@ export class ListenerRouter implements Router {
         ? this.nowhere
         : ((path === null || target === '*' ? undefined : host.paths.find(path)) ?? host.fallback);
     if (authority === '' && host !== undefined) request.authority = host.authority;
-    return !validAuthority ? 'invalid host' : path === null ? 'invalid path' : '';
+    if (!validAuthority) return 'invalid host';
+    if (path === null) return 'invalid path';
+    if (exchange.route.variant === null) return '';
+    const chosen = exchange.route.variant.choose(exchange, path);
+    if (chosen === null) return 'the path or a header is too long';
+    exchange.route = chosen;
+    return '';
   }
 
   staysOnRoute(exchange: Exchange, path: string): boolean {
-    return this.routeFor(exchange, path) === exchange.route;
+    const found = this.findPath(exchange, path);
+    return found?.variant ? found.variant.choose === exchange.route.variant?.choose : found === exchange.route;
   }
 
   routeFor(exchange: Exchange, path: string): Route | undefined {
+    const found = this.findPath(exchange, path);
+    return found?.variant ? (found.variant.choose(exchange, path) ?? undefined) : found;
+  }
+
+  private findPath(exchange: Exchange, path: string): Route | undefined {
     const { authority, scheme } = exchange.request;
     const host =
       (scheme === this.scheme ? this.remembered.get(authority) : undefined) ??

@@ -4,7 +4,7 @@ import type { Scope } from '../config/scope.js';
 import type { Located } from '../config/shapes.js';
 import type { Location } from '../config/tree.js';
 import { readAtMost } from '../config/yaml/source-text.js';
-import type { Planner } from '../feature-api/feature.js';
+import type { Planner, VariantPlanner } from '../feature-api/feature.js';
 import type { Part, Plan, RoutePlan, Step } from '../feature-api/plan.js';
 import { planMime } from '../features/file/mime-directives.js';
 import { planHints } from '../features/hints/directives.js';
@@ -53,6 +53,8 @@ class PlanBuilder implements Planner {
   readonly named = new Map<string, Location>();
   private readonly contents = new Map<string, Buffer>();
   private readonly shared = new Map<string, number>();
+  /** Set while one of the routes of a path with conditions is planned. */
+  private variant: { handlers: Map<string, number>; warnsOf: (at: Location) => boolean } | null = null;
 
   constructor(
     private readonly reporter: Reporter,
@@ -65,7 +67,7 @@ class PlanBuilder implements Planner {
   }
 
   warn(at: Location, code: string, message: string): void {
-    this.reporter.warn(at, code, message);
+    if (this.variant?.warnsOf(at) ?? true) this.reporter.warn(at, code, message);
   }
 
   readFile(path: Located<string>, what: string): string | undefined {
@@ -94,13 +96,15 @@ class PlanBuilder implements Planner {
     for (const feature of FEATURES) steps.push(...(feature.steps?.(scope, this, steps) ?? []));
     const handlers = steps.filter((step) => step.role === 'handler').sort((a, b) => a.order - b.order);
     const others = (role: Step['role']): number[] =>
-      steps.filter((step) => step.role === role).map((step) => this.share(step));
+      steps.filter((step) => step.role === role).map((step) => this.share(step, this.shared));
     return {
       prefix,
       at: scope.at,
       steps: [
         ...others('gate'),
-        ...handlers.map((step) => this.steps.push(step) - 1),
+        ...handlers.map((step) =>
+          this.variant === null ? this.steps.push(step) - 1 : this.share(step, this.variant.handlers),
+        ),
         ...others('filter'),
         ...others('logger'),
       ],
@@ -110,10 +114,20 @@ class PlanBuilder implements Planner {
     };
   }
 
-  private share(step: Step): number {
+  forVariants(): VariantPlanner {
+    const handlers = new Map<string, number>();
+    return (scope, prefix, warnsOf) => {
+      this.variant = { handlers, warnsOf };
+      const route = this.planRoute(scope, prefix);
+      this.variant = null;
+      return route;
+    };
+  }
+
+  private share(step: Step, known: Map<string, number>): number {
     const key = JSON.stringify(step);
-    let index = this.shared.get(key);
-    if (index === undefined) this.shared.set(key, (index = this.steps.push(step) - 1));
+    let index = known.get(key);
+    if (index === undefined) known.set(key, (index = this.steps.push(step) - 1));
     return index;
   }
 }

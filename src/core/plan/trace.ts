@@ -1,7 +1,9 @@
 // The listener, host and path that a URL would meet, found with the tables that route real requests.
-import type { HostPlan, ListenerPlan, Plan, RoutePlan, Step } from '../feature-api/plan.js';
+import type { HostPlan, ListenerPlan, Plan, PlannedCondition, RoutePlan, Step } from '../feature-api/plan.js';
 import type { Scheme } from '../http/connection-info.js';
+import { Fields } from '../http/fields.js';
 import { normalisePath, parseAuthority } from '../http/url.js';
+import { createChooser } from '../pipeline/conditions.js';
 import { HostTable } from '../pipeline/host-table.js';
 import { PathTable } from '../pipeline/path-table.js';
 
@@ -15,6 +17,8 @@ export interface Trace {
   /** Null if the path is refused with 400. */
   normalPath: string | null;
   path: RoutePlan | undefined;
+  /** The conditions of `when`, for a GET with no headers. */
+  conditions: (PlannedCondition & { isMet: boolean })[];
   steps: Step[];
 }
 
@@ -43,6 +47,12 @@ export function traceUrl(plan: Plan, url: URL): Trace | undefined {
     normalPath === null
       ? undefined
       : new PathTable(host?.paths.map((each) => [each.prefix, each] as [string, RoutePlan]) ?? []).find(normalPath);
-  const steps = (path ?? host?.fallback ?? plan.nowhere).steps.map((index) => plan.steps[index]);
-  return { listener, exactListener: exact, host, namedHost: named !== undefined, normalPath, path, steps };
+  const route = path ?? host?.fallback ?? plan.nowhere;
+  const { when } = route;
+  const request = { method: 'GET', path: normalPath ?? '/', headers: new Fields() };
+  const chosen = when && createChooser(when.conditions, when.tree)(request, request.path);
+  const conditions = when?.conditions.map((each, index) => ({ ...each, isMet: chosen?.met.includes(index) === true }));
+  const steps = (chosen?.route ?? route).steps.map((index) => plan.steps[index]);
+  const namedHost = named !== undefined;
+  return { listener, exactListener: exact, host, namedHost, normalPath, path, conditions: conditions ?? [], steps };
 }

@@ -11,7 +11,7 @@ const OVERRIDES =
 
 /** '' for the usual request, which has none. `authority` is the one in the key. */
 export function contextOf(
-  { received, request }: Exchange,
+  { received, request, route }: Exchange,
   authority: string,
   scheme: string,
   options: CacheOptions,
@@ -34,6 +34,8 @@ export function contextOf(
   }
   // X-Forwarded-Proto means more when it comes from a trusted proxy.
   if (context !== '' && request.forwardedAddress !== null) context += 'trusted\n';
+  // A condition on a header may have chosen another backend, or other things to tell it.
+  if (route.variant !== null) context += route.variant.byHeaders;
   if (env === null || !options.seesVariables) return context;
   // A request with a user is an authorised one, whose response is shared only if it says that it may be.
   for (const variable of env) if (variable[0] !== 'REMOTE_USER') context += `${JSON.stringify(variable)}\n`;

@@ -5,6 +5,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { extensionOf } from '../../http/mime.js';
 import type { Route } from '../../http/route.js';
 import { runHandlers } from '../../pipeline/dispatch.js';
+import { meetConditionsOf } from '../../pipeline/meet-conditions.js';
 import { respondError } from '../../pipeline/respond.js';
 import { fromOctets, toOctets } from '../../system/octets.js';
 import { NO_SCRIPT, REFUSED, type ScriptOptions } from './script-options.js';
@@ -28,7 +29,7 @@ export class Scripts {
   private readonly extensions: Map<string, number>;
   private readonly others: number;
   /** The scripts' routes for each route that finds scripts. A host and each of its aliases has its own. */
-  private readonly adopted = new Map<Route, Route[]>();
+  private readonly adopted = new WeakMap<Route, Route[]>();
 
   constructor(
     options: ScriptOptions,
@@ -72,7 +73,9 @@ export class Scripts {
   run(exchange: Exchange, { end, route }: FoundScript, path: string, url: string): void {
     if (route === REFUSED) return respondError(exchange, 403);
     const pathInfo = path.slice(end);
-    exchange.request.script = { file: path.slice(0, end), name: url.slice(0, url.length - pathInfo.length), pathInfo };
+    const name = url.slice(0, url.length - pathInfo.length);
+    if (meetConditionsOf(exchange, name)) return;
+    exchange.request.script = { file: path.slice(0, end), name, pathInfo };
     exchange.route = this.routesUnder(exchange.route)[route];
     exchange.progress.nextHandler = 0;
     runHandlers(exchange);
@@ -96,7 +99,12 @@ export class Scripts {
  * Removes from a script's route the gates that it inherits from its path, since the request has passed those already.
  */
 function adopt(route: Route, path: Route): Route {
-  return { ...route, host: path.host, handlers: route.handlers.filter((handler) => !path.handlers.includes(handler)) };
+  return {
+    ...route,
+    host: path.host,
+    variant: path.variant,
+    handlers: route.handlers.filter((handler) => !path.handlers.includes(handler)),
+  };
 }
 
 function isPlain(extension: string, path: string): boolean {

@@ -8,6 +8,7 @@ import type { Handler } from '../../http/route.js';
 import { encodePath } from '../../http/url.js';
 import { redirect } from '../../pipeline/delegation.js';
 import { reprocess } from '../../pipeline/dispatch.js';
+import { meetConditionsOf } from '../../pipeline/meet-conditions.js';
 import { respondError } from '../../pipeline/respond.js';
 import { ownOctets, toOctets } from '../../system/octets.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
@@ -54,8 +55,12 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
     return true;
   }
 
+  function exists(exchange: Exchange, path: string): boolean {
+    return findFile(path) !== 'missing' || hasCompressedCopy(exchange, path, options);
+  }
+
   function passToOwnPath(exchange: Exchange, path: string, name: string): boolean {
-    if (findFile(path) === 'missing' && !hasCompressedCopy(exchange, path, options)) return false;
+    if (!exists(exchange, path)) return false;
     reprocess(exchange, {
       method: exchange.request.method,
       target: urlWith(exchange, name) + exchange.request.query,
@@ -74,6 +79,8 @@ export default async function serveDirectory(options: DirectoryOptions, runtime:
       // source cannot leak.
       if (scripts.covers(path)) return findFile(path) === 'directory' && redirectToDirectory(exchange, suffix);
     }
+    if (suffix !== '' && exchange.route.variant !== null && exists(exchange, path))
+      if (meetConditionsOf(exchange, exchange.request.path + suffix)) return true;
     if (sendPrecompressed(exchange, path, options)) return true;
     const file = findFileAt(joined);
     if (file === 'missing') return false;

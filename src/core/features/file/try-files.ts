@@ -6,6 +6,7 @@ import { escapeSpelling, spellPathBelow, writtenPath } from '../../http/path-spe
 import type { Handler } from '../../http/route.js';
 import { encodeOctet, encodePath } from '../../http/url.js';
 import { reprocess } from '../../pipeline/dispatch.js';
+import { meetConditionsOf } from '../../pipeline/meet-conditions.js';
 import { respondError } from '../../pipeline/respond.js';
 import { toOctets } from '../../system/octets.js';
 import { type TreeOptions, hasDotfile, pathBelow } from './document-root.js';
@@ -44,12 +45,15 @@ export default async function tryFiles(options: TryOptions, runtime: Runtime): P
     const file = script === null ? findFile(path) : null;
     if (file === 'directory' || (file === 'missing' && !hasCompressedCopy(exchange, path, options))) return false;
     const url = request.path.slice(0, request.path.length - below.length) + name;
+    const stays = !(options.recheck && candidate.name.length > 1) && exchange.router.staysOnRoute(exchange, url);
+    const pathInfoLength = script === null ? 0 : path.length - script.end;
+    if (stays && meetConditionsOf(exchange, url.slice(0, url.length - pathInfoLength))) return true;
     if (candidate.query !== null)
       request.query = joinQueries(
         candidate.query.join(spellBelow(exchange).replace(/[^\w\-.~/%]/g, encodeOctet)),
         request.query,
       );
-    if ((options.recheck && candidate.name.length > 1) || !exchange.router.staysOnRoute(exchange, url)) {
+    if (!stays) {
       reprocess(exchange, {
         method: request.method,
         target: spellUrl(exchange, candidate, below, url) + request.query,

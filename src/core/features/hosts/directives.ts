@@ -10,6 +10,8 @@ import type { HostPlan } from '../../feature-api/plan.js';
 import type { PipelineSettings } from '../../http/route.js';
 import { type Authority, parseAuthority } from '../../http/url.js';
 import { toOctets } from '../../system/octets.js';
+import { conditionScopes, planPath } from './variants.js';
+import { when } from './when.js';
 
 const hosts = directive({
   name: 'hosts',
@@ -94,6 +96,7 @@ export const routing: Feature = {
   directives: [
     hosts,
     paths,
+    when,
     aliases,
     strictMatch,
     maxDelegations,
@@ -153,12 +156,15 @@ function aliasScopes(host: Scope): Scope[] {
     });
 }
 
-/** The paths of every host. */
+/** The paths of every host, and each of them again under each of its conditions. */
 export function everyPath(global: Scope): Scope[] {
   return global
     .own(hosts)
     .flatMap((entry) => entry.value.scopes)
-    .flatMap(pathsOf);
+    .flatMap((host) => [
+      ...conditionScopes(host),
+      ...pathsOf(host).flatMap((path) => [path, ...conditionScopes(path)]),
+    ]);
 }
 
 export function pathsOf(host: Scope): Scope[] {
@@ -181,8 +187,8 @@ export function planHost(host: Scope, planner: Planner): HostPlan {
     authority: host.key,
     at: host.at,
     strict: host.get(strictMatch),
-    paths: pathScopes(host, planner).map((path) => planner.planRoute(path, toOctets(path.key || '/'))),
-    fallback: planner.planRoute(host, ''),
+    paths: pathScopes(host, planner).map((path) => planPath(path, toOctets(path.key || '/'), planner)),
+    fallback: planPath(host, '', planner),
   };
   hostPlans.set(host, plan);
   return plan;

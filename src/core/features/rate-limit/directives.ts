@@ -98,6 +98,7 @@ function findLimits(global: Scope): Map<string, Limit> {
  * alias gives many scopes the same position.
  */
 function ownerOf(entry: Entry, scope: Scope): string {
+  if (entry.condition !== undefined) return entry.condition;
   const keys: string[] = [];
   for (let at: Scope | null = scope; at !== null; at = at.parent)
     if (keys.length > 0 || at.entries.includes(entry)) keys.push(at.key);

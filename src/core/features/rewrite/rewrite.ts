@@ -1,23 +1,15 @@
-import { isUtf8 } from 'node:buffer';
-import { setFlagsFromString } from 'node:v8';
 import type { Runtime } from '../../feature-api/runtime.js';
 import { createRewriter } from '../../forwarding/follow-url.js';
 import type { ForwardOptions } from '../../forwarding/options.js';
 import type { Exchange } from '../../http/exchange.js';
 import { writtenPath } from '../../http/path-spelling.js';
+import { MAX_SUBJECT, compilePattern, subjectOf } from '../../http/pattern.js';
 import type { Handler } from '../../http/route.js';
 import { decodePercent, encodeOctet } from '../../http/url.js';
 import { redirect } from '../../pipeline/delegation.js';
 import { respondError } from '../../pipeline/respond.js';
-import { fromOctets } from '../../system/octets.js';
 import { type GroupReader, readGroups } from './groups.js';
 import { type Piece, type Rule, fetchedOrigins } from './rule.js';
-
-const MAX_PATH = 8192;
-
-// Clients choose the text, so a pattern that backtracks without end is handed to V8's linear engine, where that can run
-// it.
-setFlagsFromString('--enable-experimental-regexp-engine-on-excessive-backtracks');
 
 export default async function rewriteUrls(
   { rules, forward }: { rules: Rule[]; forward: ForwardOptions | null },
@@ -26,17 +18,17 @@ export default async function rewriteUrls(
   const follow = await createRewriter(forward, runtime, fetchedOrigins(rules));
   // Each path that inherits a rule has a handler of its own, but it is still one rule.
   const compiled = rules.map((rule) =>
-    runtime.once(`rewrite ${JSON.stringify(rule)}`, () => ({ rule, pattern: new RegExp(rule.source, rule.flags) })),
+    runtime.once(`rewrite ${JSON.stringify(rule)}`, () => ({ rule, pattern: compilePattern(rule) })),
   );
   return (exchange) => {
     const { request } = exchange;
     const { path } = request;
-    if (path.length > MAX_PATH) {
+    if (path.length > MAX_SUBJECT) {
       respondError(exchange, 414);
       return true;
     }
-    const isText = /[\x80-\xff]/.test(path) && isUtf8(Buffer.from(path, 'latin1'));
-    const subject = isText ? fromOctets(path) : path;
+    const subject = subjectOf(path);
+    const isText = subject !== path;
     for (let i = 0; i < compiled.length; i++) {
       const { rule, pattern } = compiled[i];
       const match = pattern.exec(subject);

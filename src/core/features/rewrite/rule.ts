@@ -1,14 +1,12 @@
 // Reads a rewrite rule. The destination is split here, so that captured text can only ever land in the part where it
 // was asked for.
-import { messageOf } from '../../system/errors.js';
+import { type Pattern, parsePattern } from '../../http/pattern.js';
 import { toOctets } from '../../system/octets.js';
 
 /** Literal octets, or a group by its number or name. */
 export type Piece = string | { group: number | string };
 
-export interface Rule {
-  source: string;
-  flags: string;
+export interface Rule extends Pattern {
   /** `http[s]://host`, or ''. */
   origin: string;
   path: Piece[];
@@ -24,15 +22,9 @@ const REFERENCE = /(\$\$|\$\d|\$\{\w+\})/;
 
 /** Gives the rule, or what is wrong with it. */
 export function parseRule(match: string, to: string, status: number): Rule | string {
-  const source = match.replace(/^\(\?i\)/, '');
-  // The `s` flag makes "." match line breaks too, so that a path with an encoded one cannot slip past ".*".
-  const flags = source === match ? 's' : 'is';
-  let groups: RegExpExecArray;
-  try {
-    groups = new RegExp(`${new RegExp(source, flags).source}|`).exec('') as RegExpExecArray;
-  } catch (error) {
-    return `"match" is not a regular expression: ${messageOf(error).replace(/^.*: /s, '')}`;
-  }
+  const pattern = parsePattern(match);
+  if (typeof pattern === 'string') return `"match" is not a regular expression: ${pattern}`;
+  const groups = new RegExp(`${pattern.source}|`).exec('') as RegExpExecArray;
   const [, origin = '', path, query, fragment] =
     /^(https?:\/\/(?:\[unix:[^\]$]+\]|(?!\[unix:)[^/?#$]+))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/is.exec(
       toOctets(to),
@@ -42,8 +34,7 @@ export function parseRule(match: string, to: string, status: number): Rule | str
   if (!/^(\/(?!\/)|\$[\d{])/.test(path) && (origin === '' || path[0] === '$'))
     return '"to" must begin with /, http:// or https://';
   const rule = {
-    source,
-    flags,
+    ...pattern,
     origin,
     path: piecesOf(path),
     query: query === undefined ? null : piecesOf(query),

@@ -8,6 +8,7 @@ import type { Responder } from '../../http/responder.js';
 import type { Spool } from '../../http/spool.js';
 import { encodeOctet, encodePath } from '../../http/url.js';
 import { runHandlers } from '../../pipeline/dispatch.js';
+import { continueOn } from '../../pipeline/meet-conditions.js';
 import { inform } from '../../pipeline/respond.js';
 import { fault, now } from '../../system/turn.js';
 import { variableOf } from './request-facts.js';
@@ -82,9 +83,7 @@ export class Subrequest implements Responder {
     if (reprocesses > parent.route.settings.maxReprocesses) throw new Error('too many internal redirects');
     const problem = router.route(exchange);
     if (problem !== '') throw new Error(problem);
-    if (next && exchange.route.handlers !== parent.route.handlers)
-      throw new Error('H2O.next cannot leave its host and path; H2O.reprocess can');
-    if (next) exchange.progress.nextHandler = parent.progress.nextHandler;
+    if (next) goOnAfter(parent, exchange);
     // The filters that both routes have run once, on the parent's response.
     exchange.route = {
       ...exchange.route,
@@ -148,4 +147,14 @@ function headerFor(variable: string, headers: Fields): string {
     .replaceAll('_', '-');
   const sent = headers.names().filter((name) => variableOf(name) === variable);
   return sent.length === 0 || sent.includes(dashed) ? dashed : sent[0];
+}
+
+/** Gives the request of `H2O.next` the handlers that follow the one that made it. It may meet other conditions. */
+function goOnAfter(parent: Exchange, exchange: Exchange): void {
+  const { route, progress } = parent;
+  if (route.variant !== null && route.variant.choose === exchange.route.variant?.choose)
+    return continueOn(exchange, exchange.route, route.handlers.slice(0, progress.nextHandler));
+  if (exchange.route.handlers !== route.handlers)
+    throw new Error('H2O.next cannot leave its host and path; H2O.reprocess can');
+  exchange.progress.nextHandler = progress.nextHandler;
 }

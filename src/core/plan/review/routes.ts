@@ -18,7 +18,12 @@ export function reviewRoutes(plan: Plan, reporter: Reporter): void {
       const idle = steps.find(
         (step) => step.role !== 'logger' && !FOR_ERRORS.test(step.name) && !inherited.has(identify(step)),
       );
-      if (handlers.length === 0 && idle !== undefined && !steps.some(({ marks }) => marks?.answersAll)) {
+      if (
+        handlers.length === 0 &&
+        path.when === undefined &&
+        idle !== undefined &&
+        !steps.some(({ marks }) => marks?.answersAll)
+      ) {
         reporter.warn(
           path.at,
           'no-handler',

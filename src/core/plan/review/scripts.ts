@@ -7,7 +7,9 @@ import { describeLocation } from '../../config/tree.js';
 import type { Plan, RoutePlan, Step } from '../../feature-api/plan.js';
 import { NO_SCRIPT } from '../../features/file/script-options.js';
 import type { DirectoryOptions } from '../../features/file/serve-directory.js';
+import { Fields } from '../../http/fields.js';
 import { extensionOf } from '../../http/mime.js';
+import { createChooser } from '../../pipeline/conditions.js';
 import { PathTable } from '../../pipeline/path-table.js';
 import { toOctets } from '../../system/octets.js';
 import { realPath } from '../../system/real-path.js';
@@ -96,7 +98,21 @@ function runs(tree: Tree, file: string): boolean {
 
 function sends(tree: Tree, file: string): boolean {
   const extension = extensionOf(toOctets(file));
-  return routeOf(tree, extension) === NO_SCRIPT && !showsSource(tree.route, extension) && reaches(tree, file);
+  return (
+    routeOf(tree, extension) === NO_SCRIPT &&
+    !showsSource(tree.route, extension) &&
+    reaches(tree, file) &&
+    !meetsCondition(tree, file)
+  );
+}
+
+/** A condition may well refuse the file, or run it. */
+function meetsCondition({ root, route: { when, prefix } }: Tree, file: string): boolean {
+  if (when === undefined) return false;
+  const path = `${prefix.replace(/\/$/, '')}/${toOctets(relative(root, file))}`;
+  return (
+    createChooser(when.conditions, when.tree)({ method: 'GET', path, headers: new Fields() }, path)?.met.length !== 0
+  );
 }
 
 /** Giving a script's extension a text type is taken as a wish to send its source. */
