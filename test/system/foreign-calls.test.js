@@ -13,6 +13,9 @@ const DECLARATION =
   /(?<!(?:callback|register)\(\s*)(?:['`](?:const |unsigned )?(?:ptr|void|int|long|char|size_t|u?int\d+_t) \*?|\btext\(')(\w+)\(/g;
 /** OpenSSL makes these declarations with macros. */
 const BY_MACRO = /^(?:PEM_read_bio_|[di]2[di]_)|_(?:new|free|dup)$/;
+/** These came in OpenSSL 3.5, and are called only where they exist. A Node that has that version checks them. */
+const SINCE_3_5 = ['SSL_set_quic_tls_cbs', 'SSL_set_quic_tls_transport_params', 'SSL_set_quic_tls_early_data_enabled'];
+const isNewer = (name) => /^3\.[0-4]\./.test(process.versions.openssl) && SINCE_3_5.includes(name);
 
 const readAll = (directory, ending) =>
   readdirSync(directory, { recursive: true })
@@ -37,7 +40,7 @@ const readAll = (directory, ending) =>
     t.true(names.has('SSL_new') && names.has('SSL_get_version') && names.has('uv_poll_init') && names.has('sendfile'));
     t.false(isPublic('aesni_encrypt'));
     t.deepEqual(
-      [...names].filter((name) => !isPublic(name)),
+      [...names].filter((name) => !isPublic(name) && !isNewer(name)),
       [],
     );
     // A lookup by hand would get round this test.

@@ -14,8 +14,7 @@ export async function createTerminator(
   runtime: Runtime,
   direct: OpenSsl | null = openssl,
 ): Promise<TlsTerminator> {
-  const supplies = await runtime.once(Supplies, () => fetchSupplies(runtime));
-  const backend = await runtime.once(createBackend, () => createBackend(direct, supplies, runtime));
+  const { supplies, backend } = await shareTlsSetup(runtime, direct);
   const setup = { supplies, backend, contexts: new SiteContexts(sites, supplies, backend) };
   runtime.on('stop', () => setup.contexts.free());
   return {
@@ -25,6 +24,15 @@ export async function createTerminator(
       if (early !== null) defer({ runDeferred: () => reader.onData(early, 0, early.length) });
     },
   };
+}
+
+/** What all of a worker's listeners share, over TCP and over QUIC. */
+export async function shareTlsSetup(
+  runtime: Runtime,
+  direct: OpenSsl | null = openssl,
+): Promise<{ supplies: Supplies; backend: TlsBackend<unknown> }> {
+  const supplies = await runtime.once(Supplies, () => fetchSupplies(runtime));
+  return { supplies, backend: await runtime.once(createBackend, () => createBackend(direct, supplies, runtime)) };
 }
 
 async function fetchSupplies(runtime: Runtime): Promise<Supplies> {

@@ -32,12 +32,15 @@ export interface Opening {
   session: Buffer | null;
 }
 
-export interface TlsBackend<Context> {
-  readonly network: Network;
+export interface ContextMaker<Context> {
   /** Throws OpenSSL's reason if it cannot. */
   createContext(spec: ContextSpec): Context;
   /** Frees a context. Connections that already use it are not affected. */
   freeContext(context: Context): void;
+}
+
+export interface TlsBackend<Context> extends ContextMaker<Context> {
+  readonly network: Network;
   /** The sink of `inner` moves to the transport that is returned. `ready` is called later, with the ALPN protocol. */
   start(inner: Transport, context: Context, opening: Opening, ready: (protocol: string) => void): Transport;
 }

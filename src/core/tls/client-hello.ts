@@ -50,7 +50,7 @@ export function readClientHello(input: Buffer): ClientHello | null {
     const message = fragments.length === 1 ? fragments[0] : Buffer.concat(fragments);
     if (message[0] !== CLIENT_HELLO) break;
     wanted = 4 + message.readUIntBE(1, 3);
-    if (size >= wanted) return readMessage(message, wanted);
+    if (size >= wanted) return readHelloMessage(message, wanted);
   }
   return UNREADABLE;
 }
@@ -61,7 +61,8 @@ function readSsl2Hello(input: Buffer): ClientHello | null {
   return input.length < 5 ? null : { ...blankHello(), offersTls12: input.readUInt16BE(3) >= TLS12 };
 }
 
-function readMessage(message: Buffer, end: number): ClientHello {
+/** `message` is the handshake message alone, with no record around it, and `end` is its length. */
+export function readHelloMessage(message: Buffer, end: number): ClientHello {
   const hello = blankHello();
   // The type, length, version and random come first.
   const sessionEnd = vectorEnd(message, 38, 1, end);

@@ -43,6 +43,8 @@ export interface Delivery {
 export interface Resumption {
   tickets: boolean;
   cache: boolean;
+  /** QUIC's clients may send requests with their hello. */
+  earlyData: boolean;
   /** Seconds. */
   lifetime: number;
 }

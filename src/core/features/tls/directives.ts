@@ -6,7 +6,7 @@ import { usableCpus } from '../../system/cpu-count.js';
 import { acme, challengeSteps, planAcme } from '../acme/directives.js';
 import type createClientCertificateGate from './client-certificate-gate.js';
 import { TlsPlanning } from './planning.js';
-import { planSessions, sessionResumption } from './sessions/directives.js';
+import { earlyData, planSessions, sessionResumption } from './sessions/directives.js';
 
 /** The most signers that Neverbleed starts. Each is a thread with a heap of its own. */
 const MAX_SIGNERS = 4;
@@ -22,7 +22,7 @@ const numOcspUpdaters = directive({
 /** Its steps follow from the `ssl` attributes of `listen`, which are planned before any route. */
 export const tls: Feature = {
   title: 'TLS',
-  directives: [acme, sessionResumption, numOcspUpdaters],
+  directives: [acme, sessionResumption, earlyData, numOcspUpdaters],
   prepare(global, planner) {
     const service = {
       sources: [],

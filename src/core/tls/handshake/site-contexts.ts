@@ -1,6 +1,6 @@
 import { X509Certificate, createHash } from 'node:crypto';
 import { NameTable } from '../../http/name-table.js';
-import type { TlsBackend } from '../backend.js';
+import type { ContextMaker } from '../backend.js';
 import type { ClientHello } from '../client-hello.js';
 import { DEFAULT_GROUPS, type TlsSite } from '../options.js';
 import type { Identity, Supplies } from '../supplies.js';
@@ -43,7 +43,7 @@ export class SiteContexts<Context> {
   constructor(
     private readonly sites: TlsSite[],
     private readonly supplies: Supplies,
-    private readonly backend: TlsBackend<Context>,
+    private readonly backend: ContextMaker<Context>,
   ) {
     // A host's own `listen` outranks the global one.
     const ranked = sites.toSorted((a, b) => Number(a.host === null) - Number(b.host === null));

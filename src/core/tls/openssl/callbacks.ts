@@ -199,7 +199,7 @@ export class HandshakeCallbacks {
 }
 
 /** Each name follows its length: RFC 7301 section 3.1. */
-function encodeProtocols(names: string[]): Buffer {
+export function encodeProtocols(names: string[]): Buffer {
   const wire = Buffer.from(names.map((name) => String.fromCharCode(name.length) + name).join(''));
   return Buffer.allocUnsafeSlow(wire.length).fill(wire);
 }

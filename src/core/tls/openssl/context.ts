@@ -170,7 +170,7 @@ function addIdentity(
 }
 
 /** `take` owns each certificate. */
-function forEachCertificate(ssl: OpenSsl, pem: string, take: (certificate: number) => void): void {
+export function forEachCertificate(ssl: OpenSsl, pem: string, take: (certificate: number) => void): void {
   withPem(ssl, pem, (bio) => {
     const read = (): number => ssl.PEM_read_bio_X509_AUX(bio, 0, 0, '');
     for (let next = read(); next !== 0; next = read()) take(next);

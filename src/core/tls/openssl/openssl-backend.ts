@@ -56,6 +56,11 @@ export function createOpenSslBackend(
   };
 }
 
+/** The callbacks that every context of this process shares. */
+export function handshakeCallbacks(ssl: OpenSsl): HandshakeCallbacks {
+  return (common ??= createCommon(ssl)).callbacks;
+}
+
 function createCommon(ssl: OpenSsl): Common {
   const buffers = new SharedBuffers(ssl);
   return { buffers, callbacks: new HandshakeCallbacks(ssl, buffers) };

@@ -17,6 +17,12 @@ export function takeError(ssl: OpenSsl, what: string): Error {
   return new Error(`${what}: ${reason}`);
 }
 
+export function copyOut(ssl: OpenSsl, address: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(length);
+  if (length > 0) ssl.memcpy(bytes, address, length);
+  return bytes;
+}
+
 /** Lends `use` a BIO that reads `pem`. */
 export function withPem<T>(ssl: OpenSsl, pem: string, use: (bio: number) => T): T {
   const bio = ssl.BIO_new(ssl.BIO_s_mem());

@@ -5,6 +5,7 @@ import { getFips } from 'node:crypto';
 import type { TlsInfo } from '../../http/connection-info.js';
 import { type OpenSsl, takeError } from './openssl.js';
 import { PLAIN_SIZE, RECORD, type Records } from './records.js';
+import { describeSession, selectedProtocol } from './session-facts.js';
 import { whyRecordsStayWithOpenSsl } from './tls13/eligibility.js';
 import { Handover } from './tls13/handover.js';
 import type { TrafficSecrets } from './tls13/secrets.js';
@@ -21,8 +22,6 @@ const SHOULD_RETRY = 8;
 const ERROR_CLOSE_NOTIFY = 6;
 const SHUT_BOTH_WAYS = 3;
 const LARGEST_FRAGMENT_CODE = 4;
-const pointer = Buffer.alloc(8);
-const size = Buffer.alloc(4);
 
 export class SharedBuffers {
   readonly plain: Buffer = Buffer.allocUnsafeSlow(PLAIN_SIZE);
@@ -148,26 +147,11 @@ export class OpenSslSession implements Records {
 
   /** The ALPN protocol, or ''. */
   protocol(): string {
-    const { ssl } = this.shared;
-    ssl.SSL_get0_alpn_selected(this.session, pointer, size);
-    return copyOut(ssl, Number(pointer.readBigUInt64LE()), size.readUInt32LE()).toString('latin1');
+    return selectedProtocol(this.shared.ssl, this.session);
   }
 
   describe(): TlsInfo {
-    const {
-      session,
-      shared: { ssl },
-    } = this;
-    const cipher = ssl.SSL_get_current_cipher(session);
-    const id = ssl.SSL_SESSION_get_id(ssl.SSL_get_session(session), size);
-    return {
-      version: ssl.SSL_get_version(session) ?? '',
-      cipher: ssl.SSL_CIPHER_get_name(cipher) ?? '',
-      cipherBits: ssl.SSL_CIPHER_get_bits(cipher, 0),
-      resumed: ssl.SSL_session_reused(session) === 1,
-      sessionId: copyOut(ssl, id, size.readUInt32LE()).toString('base64'),
-      serverName: (ssl.SSL_get_servername(session, 0) ?? '').toLowerCase(),
-    };
+    return describeSession(this.shared.ssl, this.session);
   }
 
   open(buffer: Buffer, start: number, end: number): number {
@@ -221,10 +205,4 @@ export class OpenSslSession implements Records {
     if (ssl.SSL_get_error(this.session, result) === ERROR_CLOSE_NOTIFY) this.ended = true;
     else this.error = takeError(ssl, 'TLS');
   }
-}
-
-function copyOut(ssl: OpenSsl, address: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  if (length > 0) ssl.memcpy(bytes, address, length);
-  return bytes;
 }

@@ -3,13 +3,14 @@ import { record } from '../../../config/collection-shapes.js';
 import { GLOBAL, directive } from '../../../config/directive.js';
 import { wholeSeconds } from '../../../config/quantities.js';
 import type { Scope } from '../../../config/scope.js';
-import { type ValueOf, choice, filePath, integer, located, scalar, text } from '../../../config/shapes.js';
+import { type ValueOf, choice, filePath, flag, integer, located, scalar, text } from '../../../config/shapes.js';
 import type { Location } from '../../../config/tree.js';
 import type { Planner } from '../../../feature-api/feature.js';
 import { planRedis, redisAttributes } from '../../../stores/redis-attributes.js';
 import type { StoreAddress } from '../../../stores/shared-store.js';
 import { messageOf } from '../../../system/errors.js';
 import { canCallOpenSsl } from '../../../tls/openssl/direct.js';
+import { hasQuicInterface } from '../../../tls/openssl/quic/support.js';
 import type { SessionOptions } from './sessions.js';
 import { TICKET_CIPHERS, TICKET_HASHES, parseTicketKeys } from './ticket-file.js';
 
@@ -55,6 +56,18 @@ export const sessionResumption = directive({
     'password-file and tls; memcached takes host, port and protocol.',
 });
 
+export const earlyData = directive({
+  name: 'http3-early-data',
+  levels: GLOBAL,
+  shape: flag,
+  default: false,
+  origin: 'h2o-ts',
+  help:
+    'Lets an HTTP/3 client that resumes a session send GET, HEAD and OPTIONS with its hello (0-RTT), which saves a ' +
+    'round trip. An attacker can replay such a request, so backends are sent "Early-Data: 1" with it, and may answer ' +
+    '425. It needs OpenSSL 3.5, which Node 22 and 24 have.',
+});
+
 export function planSessions(global: Scope, planner: Planner): SessionOptions {
   const { value: given, at } = global.get(sessionResumption) ?? { value: {} as Given, at: global.at };
   const mode = given.mode ?? 'all';
@@ -68,13 +81,29 @@ export function planSessions(global: Scope, planner: Planner): SessionOptions {
   };
   reportUnused(given, [ticketStore, cacheStore], tickets, at, planner);
   return {
-    resumption: { tickets, cache, lifetime: Math.min(given.lifetime?.value ?? 3600, MAX_LIFETIME) },
+    resumption: {
+      tickets,
+      cache,
+      earlyData: planEarlyData(global, tickets, planner),
+      lifetime: Math.min(given.lifetime?.value ?? 3600, MAX_LIFETIME),
+    },
     ticketCipher: given['ticket-cipher'] ?? 'aes-256-cbc',
     ticketHash: (given['ticket-hash'] ?? 'sha256').replace('-', ''),
     ticketFile: ticketStore === 'file' ? planTicketFile(given, at, planner) : null,
     sharedTickets: shared(ticketStore, (store) => given[`ticket-${store}-key`] ?? 'h2o:ssl-session-ticket'),
     sharedCache: shared(cacheStore, (store) => given[`cache-${store}-prefix`] ?? 'h2o:ssl-session-cache:'),
   };
+}
+
+function planEarlyData(global: Scope, tickets: boolean, planner: Planner): boolean {
+  const entry = global.find(earlyData);
+  if (!entry?.value) return false;
+  if (tickets && hasQuicInterface()) return true;
+  const need = tickets
+    ? `koffi and OpenSSL 3.5, which Node 22 and 24 have; this Node has ${process.versions.openssl}`
+    : 'session tickets, which the mode of ssl-session-resumption turns off';
+  planner.warn(entry.at, tickets ? 'needs-native' : 'no-effect', `"${earlyData.name}" has no effect: it needs ${need}`);
+  return false;
 }
 
 function planAddress(

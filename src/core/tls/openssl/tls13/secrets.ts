@@ -11,15 +11,12 @@ export class TrafficSecrets {
   /** The secret that protects the server's part of the handshake. */
   serverHandshake: Buffer | null = null;
 
-  /** `address` is that of a line of the log: a label, the client's random and a secret. */
   note(ssl: OpenSsl, address: number): void {
-    const length = Math.min(ssl.strlen(address), line.length);
-    ssl.memcpy(line, address, length);
-    const label = line.toString('latin1', 0, line.indexOf(SPACE));
-    if (label === 'CLIENT_TRAFFIC_SECRET_0') this.client = lastWord(length);
-    else if (label === 'SERVER_TRAFFIC_SECRET_0') this.server = lastWord(length);
-    else if (label === 'SERVER_HANDSHAKE_TRAFFIC_SECRET') this.serverHandshake = lastWord(length);
-    line.fill(0);
+    readKeyLogLine(ssl, address, (label, decode) => {
+      if (label === 'CLIENT_TRAFFIC_SECRET_0') this.client = decode();
+      else if (label === 'SERVER_TRAFFIC_SECRET_0') this.server = decode();
+      else if (label === 'SERVER_HANDSHAKE_TRAFFIC_SECRET') this.serverHandshake = decode();
+    });
   }
 
   wipe(): void {
@@ -28,6 +25,18 @@ export class TrafficSecrets {
     this.serverHandshake?.fill(0);
     this.client = this.server = this.serverHandshake = null;
   }
+}
+
+/** The line at `address` has a label, the client's random and a secret. `take` calls `decode` if it wants the secret. */
+export function readKeyLogLine(
+  ssl: OpenSsl,
+  address: number,
+  take: (label: string, decode: () => Buffer) => void,
+): void {
+  const length = Math.min(ssl.strlen(address), line.length);
+  ssl.memcpy(line, address, length);
+  take(line.toString('latin1', 0, line.indexOf(SPACE)), () => lastWord(length));
+  line.fill(0);
 }
 
 function lastWord(end: number): Buffer {
