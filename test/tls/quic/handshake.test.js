@@ -3,8 +3,9 @@ import { spawnSync } from 'node:child_process';
 import ava from 'ava';
 import { createQuicClientTls } from '../../../dist/core/tls/openssl/quic/client.js';
 import { whyNoQuic } from '../../../dist/core/tls/openssl/quic/support.js';
-import { ReplayGuard, rememberedLimits } from '../../../dist/core/tls/quic/early-data.js';
 import { APPLICATION, HANDSHAKE, INITIAL } from '../../../dist/core/tls/quic/handshake.js';
+import { rememberedLimits } from '../../../dist/core/tls/quic/remembered-limits.js';
+import { ReplayGuard } from '../../../dist/core/tls/quic/replay-guard.js';
 import { quicServerTls, quicTlsPair } from '../../support/quic-tls.js';
 import { issue, oneHost, paths } from '../../support/tls.js';
 

@@ -54,8 +54,11 @@ export interface Handshake {
 
 /** What one end of QUIC connections needs of TLS: a listener's certificates, or a client's trust in one server. */
 export interface QuicTls extends PublicProtection {
-  /** `parameters` are this end's transport parameters, encoded. They are kept, and must not change. */
-  createHandshake(parameters: Buffer, sink: HandshakeSink): Handshake;
+  /**
+   * `parameters` are this end's transport parameters, encoded. They are kept, and must not change. A server passes the
+   * client's IP address too, in any one spelling and without the port. It accepts no 0-RTT without it.
+   */
+  createHandshake(parameters: Buffer, sink: HandshakeSink, clientAddress?: string): Handshake;
 }
 
 export interface QuicClientOptions {

@@ -1,11 +1,9 @@
 // The server's side of the handshake. Its contexts are made as those for TCP are, from the same supplies, so SNI,
 // reloads, stapling, client certificates, Neverbleed and tickets need nothing of their own here.
-import { createHash } from 'node:crypto';
 import type { ContextMaker } from '../../backend.js';
 import { UNREADABLE, readHelloMessage } from '../../client-hello.js';
 import { SiteContexts } from '../../handshake/site-contexts.js';
 import type { TlsSite } from '../../options.js';
-import { ReplayGuard, rememberedLimits } from '../../quic/early-data.js';
 import {
   DECODE_ERROR,
   HANDSHAKE_FAILURE,
@@ -23,16 +21,15 @@ import type { OpenSslContext } from '../context.js';
 import { handshakeCallbacks } from '../openssl-backend.js';
 import { register, requireQuic, ssl } from './calls.js';
 import { carriers, prepareForQuic } from './carriers.js';
+import { digestTerms, judgeEarlyData, noteOffer, putTermsInTicket } from './early-data.js';
 import { OpenSslHandshake } from './handshake.js';
 import { publicProtection } from './public-protection.js';
 import { QuicSession } from './session.js';
 
-const CLIENT_HELLO = 1;
-/** Offsets in a ClientHello. */
-const [RANDOM, SESSION_ID] = [6, 38];
+const [CLIENT_HELLO, FINISHED] = [1, 20];
+/** Where a ClientHello has the length of its session ID. */
+const SESSION_ID = 38;
 const [EXTENSION_OK, EXTENSION_FATAL, NEGOTIATED] = [0, 2, 1];
-/** Without this, OpenSSL keeps 0-RTT's sessions in one process's cache, and other workers cannot resume them. */
-const OP_NO_ANTI_REPLAY = 1 << 24;
 const PROTOCOLS = encodeProtocols(['h3']);
 
 export interface QuicServerOptions {
@@ -44,19 +41,12 @@ export interface QuicServerOptions {
   earlyDataSettings: string | null;
 }
 
-interface QuicContext extends OpenSslContext {
-  sessionScope: string;
-}
-
 interface Listener {
-  readonly contexts: SiteContexts<QuicContext>;
+  readonly contexts: SiteContexts<OpenSslContext>;
   readonly earlyDataSettings: string | null;
 }
 
-const replays = new ReplayGuard();
-/** The random of the hello that OpenSSL is reading. */
-let helloRandom = '';
-let callbacks: { selectProtocol: number; allowEarlyData: number } | null = null;
+let selectProtocol = 0;
 
 /** Throws if this process cannot speak QUIC. */
 export function createQuicServerTls(options: QuicServerOptions): QuicTls & { free(): void } {
@@ -67,31 +57,39 @@ export function createQuicServerTls(options: QuicServerOptions): QuicTls & { fre
   };
   return {
     ...publicProtection,
-    createHandshake: (parameters, sink) => new ServerHandshake(listener, parameters, sink),
+    createHandshake: (parameters, sink, clientAddress) =>
+      new ServerHandshake(listener, parameters, sink, clientAddress),
     free: () => listener.contexts.free(),
   };
 }
 
 class ServerHandshake extends OpenSslHandshake {
   private serverName = '';
+  /** The terms of 0-RTT, or null if it is off. */
+  private readonly terms: Buffer | null;
 
   constructor(
     private readonly listener: Listener,
     private parameters: Buffer | null,
     sink: HandshakeSink,
+    clientAddress: string | undefined,
   ) {
     super(sink, true);
+    const settings = listener.earlyDataSettings;
+    const isOff = settings === null || clientAddress === undefined;
+    this.terms = isOff ? null : digestTerms(parameters as Buffer, settings, clientAddress);
   }
 
   protected prepare(message: Buffer): QuicSession {
     const session = this.session ?? this.begin(message);
     // A HelloRetryRequest brings a second hello, whose ticket is judged again.
     handshakeCallbacks(ssl).offeredName = this.serverName;
+    if (message[0] === FINISHED && this.terms !== null) putTermsInTicket(session.address, this.terms);
     return session;
   }
 
   private begin(message: Buffer): QuicSession {
-    const { contexts, earlyDataSettings } = this.listener;
+    const { contexts } = this.listener;
     if (message[0] !== CLIENT_HELLO) throw new HandshakeFailure(UNEXPECTED_MESSAGE, 'the first message is no hello');
     const hello = readHelloMessage(message, message.length);
     if (hello === UNREADABLE) throw new HandshakeFailure(DECODE_ERROR, 'the hello cannot be read');
@@ -103,39 +101,30 @@ class ServerHandshake extends OpenSslHandshake {
     if (refusal !== null) throw new HandshakeFailure(HANDSHAKE_FAILURE, refusal);
     const context = contexts.contextFor(site, hello);
     if (context === null) throw new HandshakeFailure(INTERNAL_ERROR, 'this host has no certificate yet');
-    const parameters = this.parameters as Buffer;
-    const session = (this.session = new QuicSession(context.address, true, parameters));
+    const session = (this.session = new QuicSession(context.address, true, this.parameters as Buffer));
     [this.serverName, this.parameters] = [hello.serverName, null];
-    if (earlyDataSettings === null) return session;
-    // A client sends 0-RTT under the limits that came with its ticket, so a ticket is good only while they stay.
-    const terms = context.sessionScope + rememberedLimits(parameters) + earlyDataSettings;
-    const scope = createHash('sha256').update(terms).digest();
-    ssl.SSL_set_session_id_context(session.address, scope, scope.length);
+    if (this.terms === null) return session;
     carriers().enableEarlyData?.(session.address);
-    helloRandom = message.toString('latin1', RANDOM, SESSION_ID);
+    noteOffer(message, this.terms);
     return session;
   }
 }
 
-function makeQuicContexts(backend: ContextMaker<OpenSslContext>): ContextMaker<QuicContext> {
-  const { selectProtocol, allowEarlyData } = (callbacks ??= {
-    selectProtocol: register('int Select(ptr, ptr, ptr, ptr, uint32_t, ptr)', EXTENSION_FATAL, selectH3),
-    allowEarlyData: register('int AllowEarlyData(ptr, ptr)', 0, () => Number(replays.admit(helloRandom))),
-  });
+function makeQuicContexts(backend: ContextMaker<OpenSslContext>): ContextMaker<OpenSslContext> {
+  selectProtocol ||= register('int Select(ptr, ptr, ptr, ptr, uint32_t, ptr)', EXTENSION_FATAL, selectH3);
   return {
     createContext(spec) {
       const options = { ...spec.options, minVersion: 'TLSv1.3' as const, tls13Ciphers: quicCiphers(spec.options) };
       const context = backend.createContext({ ...spec, options });
       try {
         ssl.SSL_CTX_set_alpn_select_cb(context.address, selectProtocol, 0);
-        ssl.SSL_CTX_set_allow_early_data_cb(context.address, allowEarlyData, 0);
-        ssl.SSL_CTX_set_options(context.address, OP_NO_ANTI_REPLAY);
+        judgeEarlyData(context.address);
         prepareForQuic(context.address);
       } catch (error) {
         backend.freeContext(context);
         throw error;
       }
-      return { ...context, sessionScope: spec.sessionScope };
+      return context;
     },
     freeContext: (context) => backend.freeContext(context),
   };
