@@ -1,6 +1,6 @@
 // The configuration that `h2o serve DIR` stands for.
 import { existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseUrl } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
@@ -13,17 +13,19 @@ export interface QuickFlags {
   listen?: string;
   tls?: boolean;
   proxy?: string;
+  preserveHost?: boolean;
+  php?: string;
   spa?: boolean;
 }
 
 /** These flags describe a site, so they cannot be used together with a configuration file. */
-export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'tls', 'proxy', 'spa'];
+export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'tls', 'proxy', 'preserveHost', 'php', 'spa'];
 
 /** Each worker takes memory, and a directory that is served from the command line needs only a few. */
 const MAX_WORKERS = 4;
 
 export function quickConfig(directory: string | undefined, flags: QuickFlags): Config {
-  const listen = parseListen(flags.listen ?? '8080');
+  const listen = parseAddress('--listen', flags.listen ?? '8080');
   // With --proxy, files are served only from a directory that was named.
   const files = flags.proxy !== undefined && directory === undefined ? {} : serveFiles(directory ?? '.');
   return {
@@ -31,7 +33,11 @@ export function quickConfig(directory: string | undefined, flags: QuickFlags): C
     'num-threads': Math.min(usableCpus(), MAX_WORKERS),
     'access-log': process.stdout.isTTY ? terminalLog() : undefined,
     'hosts': {
-      default: { paths: { '/': { ...files, ...fallBack(directory ?? '.', flags), ...passOn(flags.proxy) } } },
+      default: {
+        paths: {
+          '/': { ...files, ...fallBack(directory ?? '.', flags), ...runPhp(directory ?? '.', flags), ...passOn(flags) },
+        },
+      },
     },
   };
 }
@@ -75,19 +81,54 @@ function fallBack(directory: string, { spa, proxy }: QuickFlags): Config {
   return { 'file.try': ['/index.html'] };
 }
 
-function passOn(url: string | undefined): Config {
+function runPhp(directory: string, { php, spa, proxy }: QuickFlags): Config {
+  if (php === undefined) return {};
+  if (spa === true || proxy !== undefined)
+    throw new Exit(
+      EXIT_USAGE,
+      `--php and ${spa === true ? '--spa' : '--proxy'} both take the requests that name no file; to give each its own path, use a configuration`,
+    );
+  return {
+    'file.index': ['index.php', 'index.html', 'index.htm'],
+    'file.custom-handler': { 'extension': ['.php', '.phtml'], 'fastcgi.connect': parsePhpSocket(php) },
+    'file.try': ['/index.php'],
+    'fastcgi.document_root': resolve(directory),
+    'fastcgi.resolve-links': true,
+  };
+}
+
+function parsePhpSocket(value: string): Config {
+  if (/^([^/]+:)?\d+$/.test(value)) {
+    const { host, port } = parseAddress('--php', value);
+    return { host: host.replace(/^\[|\]$/g, ''), port };
+  }
+  const path = resolve(value.replace(/^unix:/, ''));
+  if (statSync(path, { throwIfNoEntry: false })?.isSocket() === true) return { type: 'unix', port: path };
+  throw new Exit(
+    EXIT_FAILURE,
+    `--php takes php-fpm's socket, port or HOST:PORT, but ${path} is not a socket; is php-fpm running?`,
+  );
+}
+
+function passOn({ proxy: url, preserveHost }: QuickFlags): Config {
+  if (url === undefined && preserveHost === true) throw new Exit(EXIT_USAGE, '--preserve-host needs --proxy');
   if (url === undefined) return {};
   if (parseUrl(toOctets(url)) === null)
     throw new Exit(EXIT_USAGE, `--proxy takes a URL, such as http://127.0.0.1:3000, but got ${JSON.stringify(url)}`);
-  return { 'proxy.reverse.url': url, 'proxy.websocket': true };
+  return {
+    'proxy.reverse.url': url,
+    'proxy.websocket': true,
+    'proxy.preserve-host': preserveHost,
+    'proxy.header.set': { '!format': 'X-Forwarded-Host: %V' },
+  };
 }
 
-function parseListen(value: string): { host: string; port: number } {
+function parseAddress(flag: string, value: string): { host: string; port: number } {
   const [, host, port] = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/.exec(value) ?? [];
   if (port === undefined || Number(port) > 65535) {
     throw new Exit(
       EXIT_USAGE,
-      `--listen takes PORT or HOST:PORT, such as 8080 or [::1]:8080, but got ${JSON.stringify(value)}`,
+      `${flag} takes PORT or HOST:PORT, such as 8080 or [::1]:8080, but got ${JSON.stringify(value)}`,
     );
   }
   return { host: host ?? '127.0.0.1', port: Number(port) };

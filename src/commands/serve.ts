@@ -52,7 +52,7 @@ function chooseSource(directory: string | undefined, flags: ServeFlags): string 
   if (flag !== undefined)
     throw new Exit(
       EXIT_USAGE,
-      `--${flag} cannot change the configuration ${file}; edit that, or name a directory to serve`,
+      `--${flag.replace(/[A-Z]/g, '-$&').toLowerCase()} cannot change the configuration ${file}; edit that, or name a directory to serve`,
     );
   return file;
 }

@@ -1,15 +1,24 @@
 // The example site, loaded by clients that people use.
 import { readFileSync } from 'node:fs';
+import http from 'node:http';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { execa } from 'execa';
 import { chromium } from 'playwright-core';
+import { WebSocketServer } from 'ws';
+import { listen } from '../support/backends.js';
 import { findProgram, testWith } from '../support/programs.js';
 import { startSite } from '../support/site.js';
 
 const root = fileURLToPath(new URL('../../examples/site', import.meta.url));
-const site = await startSite(null, { paths: { '/': { 'file.dir': root } } });
-test.after.always(() => site.close());
+const backend = await listen(null, http.createServer());
+new WebSocketServer({ server: backend.server }).on('connection', (socket, { headers }) =>
+  socket.on('message', (text) => socket.send(`${text} by ${headers.via.split(' ')[0]}`)),
+);
+const site = await startSite(null, {
+  paths: { '/': { 'file.dir': root }, '/socket': { 'proxy.reverse.url': backend.url, 'proxy.websocket': true } },
+});
+test.after.always(() => Promise.all([backend.close(), site.close()]));
 
 testWith('curl')('curl loads it over every protocol', async (t) => {
   const expected = readFileSync(`${root}/index.html`, 'utf8') + readFileSync(`${root}/style.css`, 'utf8');
@@ -42,7 +51,7 @@ testWith('nghttp')('nghttp loads it with its assets, by ALPN, prior knowledge an
   }
 });
 
-testWith('chromium')('Chromium renders it over HTTP/1 and HTTP/2', async (t) => {
+testWith('chromium')('Chromium renders it and opens a WebSocket, over HTTP/1 and HTTP/2', async (t) => {
   const browser = await chromium.launch({ executablePath: findProgram('chromium') });
   t.teardown(() => browser.close());
   const page = await browser.newPage({ ignoreHTTPSErrors: true });
@@ -54,5 +63,12 @@ testWith('chromium')('Chromium renders it over HTTP/1 and HTTP/2', async (t) => 
     t.is(await page.textContent('#protocol'), protocol);
     t.is(await page.evaluate('getComputedStyle(document.querySelector("h1")).color'), 'rgb(24, 119, 201)');
     t.true(await page.evaluate('document.querySelector("img").naturalWidth > 0'));
+    const echo = `new Promise((resolve, reject) => {
+      const socket = new WebSocket(location.origin.replace('http', 'ws') + '/socket');
+      socket.onopen = () => socket.send('hello');
+      socket.onmessage = ({ data }) => (socket.close(), resolve(data));
+      socket.onerror = reject;
+    })`;
+    t.is(await page.evaluate(echo), protocol === 'h2' ? 'hello by 2' : 'hello by 1.1');
   }
 });

@@ -13,6 +13,8 @@ export function declareServe(program: Command): void {
     .option('--spa', 'answer a request that names no file with /index.html, as a single-page application needs')
     .option('--tls', 'serve HTTPS, with a certificate from a local CA that is made on first use')
     .option('--proxy <URL>', 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there')
+    .option('--preserve-host', "with --proxy, send the client's Host header in place of the backend's own name")
+    .option('--php <SOCKET>', "run DIR's PHP scripts with the php-fpm at this Unix socket, port or HOST:PORT")
     .action(async (directory: string | undefined, flags: ServeFlags) =>
       (await import('../serve.js')).serve(directory, { ...program.opts(), ...flags }),
     );
@@ -22,6 +24,7 @@ export function declareServe(program: Command): void {
     ['h2o serve ./dist --spa', 'serve a single-page application'],
     ['h2o serve ./public --tls', 'serve a directory at https://localhost:8080/'],
     ['h2o serve --proxy http://127.0.0.1:3000', 'stand in front of an application'],
+    ['h2o serve ./wordpress --php /run/php/php-fpm.sock', 'serve a PHP site, with index.php as its front controller'],
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);
 }

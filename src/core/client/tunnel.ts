@@ -5,7 +5,12 @@ import type { Transport, TransportSink } from '../net/transport.js';
 import { copyBytes } from '../system/octets.js';
 import { Timer, type TimerOwner } from '../system/timer.js';
 import { ClientError } from './client-error.js';
-import type { ConnectionPool } from './pool.js';
+
+/** What a tunnel needs of the pool, or of whatever else has made its connection. */
+interface TunnelOwner {
+  active: number;
+  readonly origin: { readonly name: string };
+}
 
 export class Tunnel implements TransportSink, BodySink, BodySource, TimerOwner {
   /** The server's bytes. */
@@ -19,7 +24,7 @@ export class Tunnel implements TransportSink, BodySink, BodySource, TimerOwner {
 
   /** `first` is what came with the 101. */
   constructor(
-    private readonly pool: ConnectionPool,
+    private readonly pool: TunnelOwner,
     private readonly transport: Transport,
     first: Buffer,
   ) {

@@ -1,6 +1,6 @@
 // From our paths to a backend's, and back. The backend gets the client's own spelling, unless it could read that
 // spelling as another path than the one that we matched.
-import { type Destination, parseUrl } from '../client/origin.js';
+import { type Destination, type Origin, parseUrl } from '../client/origin.js';
 import type { ServedRequest } from '../http/exchange-parts.js';
 import type { Exchange } from '../http/exchange.js';
 import { hidesParent, spellPathBelow, withoutDotSegments, writtenPath } from '../http/path-spelling.js';
@@ -82,19 +82,28 @@ export function locationToFollow(location: string, backend: Destination, sent: s
   return target === null ? url : target.replace(/^\/*/, '/');
 }
 
-function ourTargetFor(location: string, backend: Destination, { route }: Exchange): string | null {
+function ourTargetFor(location: string, backend: Destination, { route, request }: Exchange): string | null {
   const parts = /^(https?:\/\/(?:\[unix:[^\]]+\]|[^/?#]+))([^?#]*)(.*)$/is.exec(location);
   const named = parts === null ? undefined : parseUrl(parts[1])?.origin;
-  const { origin } = backend;
-  if (parts === null || named?.scheme !== origin.scheme || named.host !== origin.host || named.port !== origin.port)
-    return null;
-  if (named.socketPath !== null && named.socketPath !== origin.socketPath) return null;
+  if (parts === null || named === undefined || !namesBackend(named, backend.origin, request.authority)) return null;
   const mount = mountOf(backend.target);
   const path = parts[2] || '/';
   if (path !== mount.path && !path.startsWith(`${mount.stem}/`)) return null;
   const prefix = encodePath(route.prefix);
   const rest = path.slice(mount.stem.length);
   return (rest === '' ? prefix : prefix.replace(/\/$/, '') + rest) + parts[3];
+}
+
+/**
+ * A backend that is told of the client's scheme may put that before its own port, with its own host or the client's. No
+ * such URL can work, so it is taken for the backend's too. `ours` is the authority that the client asked for.
+ */
+function namesBackend(named: Origin, backend: Origin, ours: string): boolean {
+  if (named.port !== backend.port || (named.socketPath !== null && named.socketPath !== backend.socketPath))
+    return false;
+  if (named.scheme === backend.scheme) return named.host === backend.host;
+  const client = parseUrl(`${named.scheme}://${ours}`)?.origin;
+  return named.host === client?.host ? named.port !== client.port : named.host === backend.host;
 }
 
 /** Applications often leave out a port that is the default, or write it out. */

@@ -16,6 +16,7 @@ import { findLogins, openLogins } from './client-logins.js';
 import { answerAsLastHop } from './last-hop.js';
 import type { ForwardOptions } from './options.js';
 import { allowedUpgrade, editRequestTrailers, formatHead, proxyLine } from './request-head.js';
+import { addWebSocketKey, takeWebSocketAccept } from './websocket-key.js';
 
 export abstract class Relay implements CallListener {
   protected readonly call: Call;
@@ -31,6 +32,7 @@ export abstract class Relay implements CallListener {
     const upload = body === null ? null : new RequestBody(body, request.bodyLength, exchange.route.settings.spool);
     const call = (progress.upstream = this.call = new Call(this, request.method, upload));
     call.upgrade = allowedUpgrade(exchange, options);
+    if (call.upgrade !== '' && exchange.received.method === 'CONNECT') addWebSocketKey(request.headers);
     call.logins = findLogins(exchange);
     if (upload !== null) upload.editTrailers = (trailers): void => editRequestTrailers(trailers, exchange, options);
     if (options.proxyProtocol) call.preamble = proxyLine(connection.remote(), connection.local());
@@ -49,6 +51,7 @@ export abstract class Relay implements CallListener {
   send(pool: ConnectionPool, authority: string, target: string): void {
     const { exchange, call } = this;
     if (exchange.progress.phase !== 'open' || answerAsLastHop(exchange)) return;
+    if (exchange.request.method === 'CONNECT') return respondError(exchange, 501, 'CONNECT is not supported');
     if (call.body?.spent === true) {
       logError(exchange, 'proxy', `${pool.origin.name}: the request body has been passed on already, and was not kept`);
       return respondError(exchange, 502);
@@ -83,6 +86,10 @@ export abstract class Relay implements CallListener {
     const { exchange } = this;
     exchange.onClose(() => tunnel.close());
     if (exchange.progress.phase !== 'open') return;
+    if (exchange.received.method === 'CONNECT' && !takeWebSocketAccept(exchange.request.headers, response.fields)) {
+      logError(exchange, 'proxy', "the backend's Sec-WebSocket-Accept does not answer the key that it was sent");
+      return respondError(exchange, 502);
+    }
     this.adoptHead(response);
     exchange.response.headers.addChecked('upgrade', response.upgrade, 'Upgrade');
     const fromClient = switchProtocols(exchange, tunnel.incoming);

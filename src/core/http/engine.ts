@@ -12,6 +12,8 @@ export interface EngineSettings {
   handshakeTimeout: number;
   /** For a client that takes nothing of its response. */
   sendTimeout: number;
+  /** Some path passes WebSockets on, so HTTP/2 and HTTP/3 clients are told that they may open them. */
+  extendedConnect: boolean;
   http1: {
     /** For an idle connection to bring a whole request head. */
     requestTimeout: number;

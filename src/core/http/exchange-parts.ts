@@ -24,10 +24,16 @@ export interface ReceivedRequest {
   body: BodyStream | null;
   /** The client has sent a Content-Length. Only this tells a length of 0 from none. */
   statesLength: boolean;
-  /** The protocols that an HTTP/1.1 client offers to switch to, or ''. */
+  /** The protocols that the client offers to switch to, by Upgrade or by an extended CONNECT; or ''. */
   upgrade: string;
   /** It came as early data, before the handshake was complete, so it may be a replay (RFC 8470). */
   early: boolean;
+  /** The size of its head as it came, the lengths of that head's names and values, and the number of its fields. */
+  headBytes: number;
+  headTextBytes: number;
+  fieldCount: number;
+  /** The bytes of its body that have come so far, without their framing. */
+  bodyBytes: number;
 }
 
 /**
@@ -136,6 +142,8 @@ export interface Progress {
   cacheResult: CacheResult | null;
   /** The bytes of the response's body that have been handed to the transport. */
   bytesSent: number;
+  /** The size of the response's final head, as it was sent. */
+  headBytesSent: number;
   /** The response was cut short, by either side. */
   aborted: boolean;
   /** The messages for `%{error}x`. */

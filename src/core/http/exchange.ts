@@ -27,7 +27,20 @@ export class Exchange {
     headers: Fields,
     now: number,
   ) {
-    this.received = { protocol, method, authority, target, body: null, statesLength: false, upgrade: '', early: false };
+    this.received = {
+      protocol,
+      method,
+      authority,
+      target,
+      body: null,
+      statesLength: false,
+      upgrade: '',
+      early: false,
+      headBytes: 0,
+      headTextBytes: 0,
+      fieldCount: 0,
+      bodyBytes: 0,
+    };
     this.request = {
       method,
       scheme: connection.scheme,
@@ -69,6 +82,7 @@ export class Exchange {
       upstream: null,
       cacheResult: null,
       bytesSent: 0,
+      headBytesSent: 0,
       aborted: false,
       errors: null,
       closers: null,

@@ -3,6 +3,7 @@
 // rest goes to a handler that is still reading it, or else is dropped, and only then does the next request start.
 import { BodyStream } from '../http/body-stream.js';
 import type { Body } from '../http/body.js';
+import { presentConnect } from '../http/connect.js';
 import { isBodyStillRead } from '../http/early-response.js';
 import type { Engine, EngineContext } from '../http/engine.js';
 import { Exchange } from '../http/exchange.js';
@@ -207,7 +208,12 @@ export class Http1Connection implements Engine, TransportSink, Responder, Writer
     this.scanned = this.headBeganAt = 0;
     this.state.requests++;
     exchange.progress.awaitsContinue = meaning.expectsContinue;
-    exchange.received.statesLength = meaning.statesLength;
+    const { received } = exchange;
+    received.statesLength = meaning.statesLength;
+    received.headBytes = headEnd - start;
+    received.headTextBytes = meaning.textBytes;
+    received.fieldCount = meaning.fieldCount;
+    if (received.method === 'CONNECT') presentConnect(exchange, '');
     if (meaning.upgrade !== '' && this.mayUpgradeToHttp2(exchange, meaning))
       return this.handOver(buffer, headEnd, end, exchange);
     this.begin(exchange, meaning);
@@ -328,11 +334,19 @@ export class Http1Connection implements Engine, TransportSink, Responder, Writer
   }
 
   upgrade(exchange: Exchange, outgoing: BodyStream): BodyStream | null {
-    if (exchange.received.upgrade === '' || this.body.decoder !== null) return null;
+    const isConnect = exchange.received.method === 'CONNECT';
+    if ((exchange.received.upgrade === '' && !isConnect) || this.body.decoder !== null) return null;
     this.state.enter('tunnel');
     this.timer.clear();
     const incoming = this.body.begin(new LengthDecoder(Infinity));
-    writeResponseHead(this.transport, exchange, this.context.settings, 'upgrade', false, this.takeProbed());
+    writeResponseHead(
+      this.transport,
+      exchange,
+      this.context.settings,
+      isConnect ? 'close' : 'upgrade',
+      false,
+      this.takeProbed(),
+    );
     this.writer.start(exchange, outgoing, false);
     defer(this);
     return incoming;

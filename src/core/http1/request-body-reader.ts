@@ -58,6 +58,7 @@ export class RequestBodyReader implements BodySource, PayloadSink {
     if (this.state.closing || this.decoder === ENDLESS) return;
     if (this.state.phase !== 'tunnel') {
       this.received += end - start;
+      if (this.connection.exchange !== null) this.connection.exchange.received.bodyBytes = this.received;
       if (this.received > settings.maxRequestBody) throw new HttpError(413, 'request entity is too large');
       this.timer.set(settings.http1.bodyTimeout);
     }

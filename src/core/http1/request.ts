@@ -1,4 +1,5 @@
 // What a request head means: its authority, its framing, and the fate of the connection (RFC 9112 sections 3, 6 and 9).
+import { namesTunnelEnd } from '../http/connect.js';
 import type { Scheme } from '../http/connection-info.js';
 import { expectsContinue } from '../http/early-response.js';
 import { listMembers } from '../http/fields.js';
@@ -17,6 +18,9 @@ export interface RequestMeaning {
   keepAlive: boolean;
   expectsContinue: boolean;
   upgrade: string;
+  /** The number of fields that the head had, and the lengths of their names and values. */
+  fieldCount: number;
+  textBytes: number;
 }
 
 /**
@@ -32,9 +36,12 @@ export function interpretRequest(head: RequestHead, scheme: Scheme): RequestMean
   let expect = '';
   let upgrade = '';
   let kept = 0;
-  for (let i = 0, { count } = fields; i < count; i++) {
+  let textBytes = 0;
+  const { count } = fields;
+  for (let i = 0; i < count; i++) {
     const name = fields.nameAt(i);
     const value = fields.valueAt(i);
+    textBytes += name.length + value.length;
     if (name === 'host') host = host === null ? value : refuse('more than one host header');
     else if (name === 'content-length')
       length = length === null ? value : refuse('more than one content-length header');
@@ -59,6 +66,8 @@ export function interpretRequest(head: RequestHead, scheme: Scheme): RequestMean
     keepAlive: modern,
     expectsContinue: modern && expect !== '' && expectsContinue(expect),
     upgrade: '',
+    fieldCount: count,
+    textBytes,
   };
   if (
     modern &&
@@ -75,7 +84,8 @@ export function interpretRequest(head: RequestHead, scheme: Scheme): RequestMean
     meaning.keepAlive = !options.includes('close') && (modern || options.includes('keep-alive'));
     if (modern && options.includes('upgrade')) meaning.upgrade = upgrade;
   }
-  if (head.target.charCodeAt(0) !== 0x2f) interpretTarget(head, meaning, scheme);
+  if (head.method === 'CONNECT') interpretConnect(head.target, meaning);
+  else if (head.target.charCodeAt(0) !== 0x2f) interpretTarget(head, meaning, scheme);
   return meaning;
 }
 
@@ -89,9 +99,20 @@ function bodyLengthOf(length: string | null, codings: string | null, modern: boo
   return codings.toLowerCase() === 'chunked' ? -1 : refuse('unknown transfer-encoding');
 }
 
+/**
+ * The target is a host and a port (RFC 9112 section 3.2.3). The client may send the tunnel's bytes before it has an
+ * answer, so after a refusal they must not be read as another request.
+ */
+function interpretConnect(target: string, meaning: RequestMeaning): void {
+  if (!namesTunnelEnd(target)) refuse('invalid request target');
+  if (meaning.bodyLength !== 0) refuse('a CONNECT request has no body');
+  meaning.authority = target;
+  meaning.keepAlive = meaning.expectsContinue = false;
+  meaning.upgrade = '';
+}
+
 /** An absolute target's authority replaces Host (RFC 9112 section 3.2.2). */
 function interpretTarget({ method, target }: RequestHead, meaning: RequestMeaning, scheme: Scheme): void {
-  if (method === 'CONNECT') throw new HttpError(501, 'CONNECT is not supported');
   if (method === 'OPTIONS' && target === '*') return;
   const url = splitAbsoluteUrl(target) ?? refuse('invalid request target');
   // The Host field must be valid even though it is not used, and a URL must have a host (RFC 9110 section 4.2.1).

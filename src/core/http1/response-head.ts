@@ -53,6 +53,7 @@ export function writeResponseHead(
   const lines = openingLines(response.status, response.reason, date, server, persistence);
   out.set(lines, start);
   const end = writeFields(out, start + lines.length, exchange, chunked, server !== '');
+  exchange.progress.headBytesSent = end - start;
   if (skip > 0) out.copyWithin(start, start + skip, end);
   if (out === outbox.buffer) outbox.length = end - skip;
   else outbox.write(transport, out.subarray(0, end - skip));

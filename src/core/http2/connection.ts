@@ -10,7 +10,7 @@ import { HttpError } from '../http/status.js';
 import { Admission } from '../multiplex/admission.js';
 import type { FieldBlock } from '../multiplex/field-block.js';
 import { FloodGuard, RESET_COST } from '../multiplex/flood-guard.js';
-import { interpretRequest, interpretTrailers } from '../multiplex/request.js';
+import { attachBody, describeHead, interpretRequest, interpretTrailers } from '../multiplex/request.js';
 import { StreamTable } from '../multiplex/stream-table.js';
 import { linger } from '../net/linger.js';
 import { type Transport, type TransportSink, hasUnsent } from '../net/transport.js';
@@ -99,10 +99,12 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     this.priorities = new Priorities(this.sender.scheduler, this.streams);
     this.admission = new Admission(context.application, context.settings.http2);
     this.peer = new PeerSettings(this.writer.encoder);
-    this.writer.settings([
+    const announced: [number, number][] = [
       [frames.MAX_CONCURRENT_STREAMS, context.settings.http2.maxStreams],
       [frames.MAX_HEADER_LIST_SIZE, MAX_HEAD_SIZE],
-    ]);
+    ];
+    if (context.settings.extendedConnect) announced.push([frames.ENABLE_CONNECT_PROTOCOL, 1]);
+    this.writer.settings(announced);
     this.window.size = CONNECTION_WINDOW;
     this.writer.windowUpdate(0, this.window.refill());
     this.timer.set(context.settings.http2.idleTimeout);
@@ -123,7 +125,8 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     headers.retain((name) => name !== 'connection' && name !== 'http2-settings');
     this.lastClientId = 1;
     const { exchange } = this.open(1, method, authority, target, headers);
-    exchange.received.statesLength = original.received.statesLength;
+    const { statesLength, headBytes, headTextBytes, fieldCount } = original.received;
+    Object.assign(exchange.received, { statesLength, headBytes, headTextBytes, fieldCount });
     this.context.application.start(exchange);
   }
 
@@ -223,7 +226,7 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     if (id > this.lastClientId + 2) [this.skippedFrom, this.skippedTo] = [this.lastClientId, id];
     this.lastClientId = id;
     const { application, settings } = this.context;
-    const request = interpretRequest(block, endStream, 'HTTP/2');
+    const request = interpretRequest(block, endStream, 'HTTP/2', settings.extendedConnect);
     if (priority?.parent === id || (request.malformed && this.guard.suspicious))
       return this.onStreamError(id, PROTOCOL_ERROR);
     const { maxStreams } = settings.http2;
@@ -234,18 +237,15 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
     const { exchange } = stream;
     this.priorities.onOpen(stream, priority);
     stream.remoteEnded = endStream;
-    exchange.received.statesLength = request.contentLength !== -1;
+    describeHead(exchange, request, block, end - start);
     this.headBytes += stream.headSize = block.size;
     if (request.malformed) this.noteMalformed(stream);
     if (request.refusal !== null) return application.refuse(exchange, request.refusal.status, request.refusal.message);
     if (request.contentLength > settings.maxRequestBody)
       return application.refuse(exchange, 413, 'request entity is too large');
     if (!endStream) {
-      exchange.progress.awaitsContinue = request.expectsContinue;
       stream.upload = new Upload(this, stream, request.contentLength);
-      exchange.request.body = exchange.received.body = stream.upload.body;
-      exchange.request.bodyLength = request.contentLength;
-      exchange.progress.bodyReadAt = 0;
+      attachBody(stream, request, stream.upload.body);
     }
     this.admission.admit(stream, this.guard.suspicious);
   }

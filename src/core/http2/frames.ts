@@ -25,6 +25,7 @@ export const MAX_CONCURRENT_STREAMS = 0x3;
 export const INITIAL_WINDOW_SIZE = 0x4;
 export const MAX_FRAME_SIZE = 0x5;
 export const MAX_HEADER_LIST_SIZE = 0x6;
+export const ENABLE_CONNECT_PROTOCOL = 0x8;
 export const NO_RFC7540_PRIORITIES = 0x9;
 
 export const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';

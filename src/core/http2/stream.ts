@@ -69,10 +69,6 @@ export class Stream extends Outgoing implements Responder, StreamInfo, Schedulab
     if (!this.pushed) this.connection.writer.fieldBlock(this.id, 0, [':status', String(status)], fields);
   }
 
-  upgrade(): null {
-    return null;
-  }
-
   push(push: Push): void {
     this.connection.push(this, push);
   }

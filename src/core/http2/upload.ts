@@ -27,7 +27,9 @@ export class Upload extends RequestUpload<Http2Connection, Stream> {
     const { connection } = this;
     const { inputWindow, wideStreams } = connection.context.settings.http2;
     if (this.ended || this.received === 0) return;
-    if (!this.wide && connection.wideStreams < wideStreams) {
+    // A WebSocket lasts long and seldom sends much, so it would keep the wide window from the uploads.
+    const isWebSocket = this.isTunnel && this.stream.exchange.received.upgrade !== '';
+    if (!this.wide && !isWebSocket && connection.wideStreams < wideStreams) {
       connection.wideStreams++;
       this.wide = true;
       this.window.size = inputWindow;

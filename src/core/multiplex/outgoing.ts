@@ -17,6 +17,8 @@ export abstract class Outgoing implements BodySink {
   complete = false;
   trailers: Fields | null = null;
   failure: Error | null = null;
+  /** What the client sends on the stream of a CONNECT. */
+  tunnelInput: BodyStream | null = null;
   private chunk: Buffer | null = null;
   private chunkOffset = 0;
   private laterChunks: Buffer[] | null = null;
@@ -29,6 +31,14 @@ export abstract class Outgoing implements BodySink {
 
   /** Resets the stream, since the response has failed. */
   protected abstract resetNow(): void;
+
+  /** Makes the stream of a CONNECT a tunnel. Its exchange then lasts until both directions have ended. */
+  upgrade(exchange: Exchange, outgoing: BodyStream): BodyStream | null {
+    if (this.tunnelInput === null) return null;
+    exchange.received.body = this.tunnelInput;
+    this.hold(outgoing);
+    return this.tunnelInput;
+  }
 
   /** Takes the body over. */
   protected hold(body: Body | null): void {

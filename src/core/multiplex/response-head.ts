@@ -39,5 +39,7 @@ export function encodeResponseHead(
   }
   if (server !== '') at = encoder.field(out, at, 'server', server);
   if (!dated) at = encoder.field(out, at, 'date', currentHttpDate(exchange.progress.respondedAt));
-  return contentLength !== -1 && allowsContent(status) ? encoder.contentLength(out, at, contentLength) : at;
+  if (contentLength !== -1 && allowsContent(status)) at = encoder.contentLength(out, at, contentLength);
+  exchange.progress.headBytesSent = at - offset;
+  return at;
 }

@@ -41,26 +41,30 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
   /** The handler has yet to take what has come. */
   private paused = false;
 
+  /** The bytes of a CONNECT have no limit of size or time here. The tunnel has a timeout of its own. */
+  protected readonly isTunnel: boolean;
+
   /** `declared` is the Content-Length, or -1. */
   constructor(
     protected readonly connection: C,
     protected readonly stream: S,
     private readonly declared: number,
   ) {
+    this.isTunnel = stream.exchange.received.method === 'CONNECT';
     if (!stream.exchange.progress.awaitsContinue) this.awaitData();
   }
 
   /** What the Content-Length still allows. */
   get left(): number {
-    return this.declared === -1 ? Infinity : this.declared - this.received;
+    return this.declared === -1 || this.isTunnel ? Infinity : this.declared - this.received;
   }
 
   /** `buffer` is lent. */
   receive(buffer: Buffer, start: number, end: number): void {
     const { connection } = this;
-    this.received += end - start;
+    this.stream.exchange.received.bodyBytes = this.received += end - start;
     if (this.left < 0) return this.failMalformed(new HttpError(400, 'the body is longer than its content-length'));
-    if (this.received > connection.context.settings.maxRequestBody)
+    if (this.received > connection.context.settings.maxRequestBody && !this.isTunnel)
       return this.fail(new HttpError(413, 'request entity is too large'));
     if (end > start) {
       connection.uploadedAt = monotonic();
@@ -80,13 +84,13 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
 
   onEnd(trailers: Fields | null): void {
     if (this.ended) return;
-    if (this.declared !== -1 && this.left > 0) {
+    if (this.left > 0 && this.left < Infinity) {
       const error = new HttpError(400, 'the body is shorter than its content-length');
       // This is how curl stops an upload that has been refused.
       return this.isRefused() ? this.fail(error) : this.failMalformed(error);
     }
     this.dispose();
-    this.stream.exchange.progress.bodyReadAt = now();
+    if (!this.isTunnel) this.stream.exchange.progress.bodyReadAt = now();
     this.body.end(trailers);
   }
 
@@ -125,7 +129,8 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
   }
 
   private awaitData(): void {
-    if (!this.ended) this.timer.set(this.connection.bodyTimeout);
+    if (this.isTunnel) this.timer.clear();
+    else if (!this.ended) this.timer.set(this.connection.bodyTimeout);
   }
 
   /** The handler has taken all that has come, so the client may send more. */

@@ -51,8 +51,9 @@ export function reprocess(exchange: Exchange, destination: Destination): void {
 
 export function routeAndRun(exchange: Exchange): void {
   const problem = exchange.router.route(exchange);
-  if (problem === '') runHandlers(exchange);
-  else respondError(exchange, 400, problem);
+  if (problem !== '') respondError(exchange, 400, problem);
+  else if (exchange.request.method !== 'CONNECT') runHandlers(exchange);
+  else respondError(exchange, 501, 'CONNECT is not supported');
 }
 
 /** For an exception in a handler: a 500, or an abort if the response has begun. */

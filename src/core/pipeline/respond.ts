@@ -34,6 +34,11 @@ export function respond(exchange: Exchange, body: Body | null): void {
     response.reason = '';
     response.onOverride?.();
   }
+  if (exchange.received.method === 'CONNECT' && response.status < 300) {
+    // The client would take any success for an open tunnel (RFC 9110 section 9.3.6).
+    discardBody(body);
+    return refuse(exchange, 502, 'the request was answered, but no tunnel was opened');
+  }
   // Pushes start ahead of the filters, so that the CASPER cookie can tell of them.
   if (response.headers.has('link')) announceFinal(exchange);
   let current = measure(exchange, body);
@@ -89,16 +94,16 @@ export function inform(exchange: Exchange, status: number, fields: Fields): void
 }
 
 /**
- * Answers 101 with the headers that are set, then sends `outgoing`. Returns the client's bytes, or null if it cannot
- * switch.
+ * Answers 101, or 200 to a CONNECT, with the headers that are set, and then sends `outgoing`. Returns the client's
+ * bytes, or null if it cannot switch.
  */
 export function switchProtocols(exchange: Exchange, outgoing: BodyStream): BodyStream | null {
   const { progress } = exchange;
   if (progress.phase !== 'open') return null;
   // RFC 9110 section 7.8 puts the 100 before the 101.
   sendContinue(exchange);
-  exchange.response.status = 101;
-  exchange.response.originalStatus ||= 101;
+  exchange.response.status = exchange.received.method === 'CONNECT' ? 200 : 101;
+  exchange.response.originalStatus ||= exchange.response.status;
   progress.phase = 'sending';
   progress.respondedAt = now();
   const incoming = exchange.responder.upgrade(exchange, outgoing);

@@ -33,6 +33,10 @@ test('serve --proxy passes everything on, and serves nothing from the working di
     cwd: tempDir({ 'secret.txt': 'secret', 'h2o.conf': 'broken' }),
   });
   t.like(await json(request(h2o.url, '/secret.txt', { method: 'POST', body: 'hi' })), { url: '/secret.txt', size: 2 });
+  const { headers } = await json(
+    request(h2o.url, '/', { headers: { 'host': 'a.test', 'x-forwarded-host': 'b.test' } }),
+  );
+  t.like(headers, { 'host': backend.authority, 'x-forwarded-host': 'a.test' });
   t.is(
     (await json(request(h2o.url, '/secret.txt', { headers: { connection: 'upgrade', upgrade: 'websocket' } }))).headers
       .upgrade,
@@ -51,6 +55,22 @@ test('serve DIR --proxy serves the files, and passes the rest on', async (t) => 
   ]);
   t.is((await request(h2o.url, '/a.txt')).text, 'file');
   t.like(await json(request(h2o.url, '/api', { method: 'PUT', body: 'hi' })), { url: '/api', size: 2 });
+});
+
+test("with --preserve-host, no Location names the backend's port under another scheme", async (t) => {
+  const backend = await startBackend(t, ({ headers }, response) =>
+    response.writeHead(302, { 'location': headers['x-location'], 'x-host': headers.host }).end(),
+  );
+  const h2o = await startH2o(t, ['serve', '--proxy', backend.url, '--preserve-host', '--listen', '0']);
+  for (const [location, expected = location] of [
+    [`https://${backend.authority}/a?b`, 'http://a.test/a?b'],
+    [`https://a.test:${backend.port}/a`, 'http://a.test/a'],
+    [`https://b.test:${backend.port}/a`],
+    ['https://a.test/a'],
+  ]) {
+    const { headers } = await request(h2o.url, '/', { headers: { 'host': 'a.test', 'x-location': location } });
+    t.like(headers, { 'location': expected, 'x-host': 'a.test' });
+  }
 });
 
 test('serve --proxy refuses what is not a URL', async (t) => {

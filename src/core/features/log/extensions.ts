@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { TlsInfo } from '../../http/connection-info.js';
 import type { Exchange } from '../../http/exchange.js';
+import type { Fields } from '../../http/fields.js';
 import type { StreamInfo } from '../../http/responder.js';
 import type { UpstreamInfo } from '../../http/upstream.js';
 import type { Kind, Specifier, Value } from './specifiers.js';
@@ -26,6 +27,13 @@ export const PHASES = {
 const ROWS: Row[] = [
   ...Object.entries(PHASES).map(([name, read]): Row => [name, 'seconds', read]),
   ['total-time', 'seconds', duration],
+  ['request-header-bytes', 'integer', ({ received }) => received.headBytes],
+  ['request-header-text-bytes', 'integer', ({ received }) => received.headTextBytes],
+  ['request-header-count', 'integer', ({ received }) => received.fieldCount],
+  ['request-body-bytes', 'integer', ({ received }) => received.bodyBytes],
+  ['response-header-bytes', 'integer', ({ progress }) => progress.headBytesSent],
+  ['response-header-text-bytes', 'integer', ({ response }) => textLengthOf(response.headers)],
+  ['response-header-count', 'integer', ({ response }) => response.headers.count],
   ['connection-id', 'integer', ({ connection }) => connection.id],
   ['request-id', 'word', requestId],
   ...tlsRows('ssl', ({ connection }) => connection.tls()),
@@ -74,6 +82,12 @@ export const EXTENSIONS: ReadonlyMap<string, Specifier> = new Map(
  */
 function between(from: number, until: number): number | null {
   return from === 0 || until === 0 ? null : Math.max(0, Math.floor(until * 1000) - Math.floor(from * 1000));
+}
+
+function textLengthOf(fields: Fields): number {
+  let length = 0;
+  fields.forEach((name, value) => (length += name.length + value.length));
+  return length;
 }
 
 const requestIds = new WeakMap<Exchange, string>();

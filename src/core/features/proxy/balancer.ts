@@ -2,9 +2,11 @@
 import type { Destination } from '../../client/origin.js';
 import type { ConnectionPool } from '../../client/pool.js';
 import type { Mount } from '../../forwarding/paths.js';
+import type { Exchange } from '../../http/exchange.js';
 import type { Backend } from './backend.js';
+import { type HashSource, hashRequest, hashText, score } from './hashing.js';
 
-export type Strategy = 'round-robin' | 'least-conn';
+export type Strategy = 'round-robin' | 'least-conn' | HashSource;
 
 export interface Member extends Destination {
   readonly backend: Backend;
@@ -16,15 +18,21 @@ export class Balancer {
   private cursor = 0;
   /** How many requests in a row the member at the cursor has had. */
   private served = 0;
+  /** The hash of each member's URL. */
+  private readonly hashes: number[];
 
   constructor(
     private readonly members: readonly Member[],
     private readonly strategy: Strategy,
-  ) {}
+  ) {
+    this.hashes = members.map(({ origin, target }) => hashText(origin.name + target));
+  }
 
   /** Null once all are `tried`. A backend that is resting or unhealthy is still better than none. */
-  choose(tried: readonly Backend[] | null): Member | null {
+  choose(exchange: Exchange, tried: readonly Backend[] | null): Member | null {
     if (this.members.length === 1) return tried === null ? this.members[0] : null;
+    const key = typeof this.strategy === 'string' ? null : hashRequest(exchange, this.strategy);
+    if (key !== null) return this.byHash(key, tried, true) ?? this.byHash(key, tried, false);
     return this.among(tried, true) ?? this.among(tried, false);
   }
 
@@ -33,10 +41,20 @@ export class Balancer {
     return this.members.find(({ backend }) => pools.has(backend.pool) && backend.available);
   }
 
-  /** Both strategies start their search at the cursor, so backends that are equally good are chosen in rotation. */
+  private byHash(key: number, tried: readonly Backend[] | null, availableOnly: boolean): Member | null {
+    let [best, bestScore] = [null as Member | null, 0];
+    for (const [index, member] of this.members.entries()) {
+      if (tried?.includes(member.backend) === true || (availableOnly && !member.backend.available)) continue;
+      const points = score(key, this.hashes[index], member.weight);
+      if (points > bestScore) [best, bestScore] = [member, points];
+    }
+    return best;
+  }
+
+  /** The other strategies start their search at the cursor, so backends that are equally good are chosen in rotation. */
   private among(tried: readonly Backend[] | null, availableOnly: boolean): Member | null {
     const { members } = this;
-    const roundRobin = this.strategy === 'round-robin';
+    const roundRobin = this.strategy !== 'least-conn';
     let best = -1;
     for (let step = 0; step < members.length && (best === -1 || !roundRobin); step++) {
       const index = (this.cursor + step) % members.length;

@@ -4,7 +4,7 @@ import { oneOrMany, record } from '../../config/collection-shapes.js';
 import { directive } from '../../config/directive.js';
 import { milliseconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
-import { byKind, choice, convert, flag, integer, refine, scalar } from '../../config/shapes.js';
+import { byKind, choice, convert, flag, integer, refine, scalar, text } from '../../config/shapes.js';
 import { type Feature, type Planner, step } from '../../feature-api/feature.js';
 import { clientDirectives, pins } from '../../forwarding/client-directives.js';
 import {
@@ -21,8 +21,10 @@ import {
   websocketTimeout,
 } from '../../forwarding/directives.js';
 import { NOT_FORWARDED } from '../../forwarding/hop-fields.js';
+import { isToken } from '../../http/fields.js';
 import { toOctets } from '../../system/octets.js';
 import { absentDirectives } from './absent-directives.js';
+import type { HashSource } from './hashing.js';
 import type reverseProxy from './reverse-proxy.js';
 import type { ReverseProxyOptions } from './reverse-proxy.js';
 
@@ -46,13 +48,30 @@ const backend = byKind({
 const backends = refine(oneOrMany(backend), 'one backend or more', (list) => (list.length > 0 ? list : undefined));
 const roundRobin = convert(backends, (list): Group => ({ backends: list, balancer: 'round-robin' }));
 
+const token = refine(text, 'a name', (name) => (isToken(name) ? name : undefined));
+const hashSource = byKind<HashSource>({
+  scalar: convert(choice(['address']), (from) => ({ from })),
+  mapping: refine(
+    record({}, { header: token, cookie: token }),
+    'one of {header: NAME} and {cookie: NAME}',
+    ({ header, cookie }) => {
+      if (header === undefined) return cookie === undefined ? undefined : { from: 'cookie', name: cookie };
+      return cookie === undefined ? { from: 'header', name: header.toLowerCase() } : undefined;
+    },
+  ),
+});
+const balancer = byKind<Group['balancer']>({
+  scalar: choice(['round-robin', 'least-conn']),
+  mapping: convert(record({ hash: hashSource }, {}), ({ hash }) => hash),
+});
+
 const reverseUrl = directive({
   name: 'proxy.reverse.url',
   levels: ['path'],
   shape: byKind<Group>({
     scalar: roundRobin,
     sequence: roundRobin,
-    mapping: convert(record({ backends }, { balancer: choice(['round-robin', 'least-conn']) }), (given) => ({
+    mapping: convert(record({ backends }, { balancer }), (given) => ({
       balancer: 'round-robin',
       ...given,
     })),
@@ -60,7 +79,8 @@ const reverseUrl = directive({
   repeatable: true,
   help:
     'Passes requests to a backend: an http or https URL, whose host may be [unix:/path]. It takes one, a list, or ' +
-    '{backends: LIST, balancer: round-robin or least-conn}. An item of a list may be {url: URL, weight: 1 to ' +
+    '{backends: LIST, balancer: BALANCER}. That is round-robin, least-conn, or {hash: KEY} to keep each client on ' +
+    'one backend, where KEY is address, {header: NAME} or {cookie: NAME}. An item of a list may be {url: URL, weight: 1 to ' +
     '256}. A backend that fails is rested, and another is tried.',
 });
 const healthCheck = directive({

@@ -60,7 +60,8 @@ class BalancedRelay extends Relay {
     super(exchange, options);
     const { logins } = this.call;
     // A client stays with the backend where it has logged in.
-    this.member = (logins === null ? undefined : balancer.find(logins.pools)) ?? (balancer.choose(null) as Member);
+    this.member =
+      (logins === null ? undefined : balancer.find(logins.pools)) ?? (balancer.choose(exchange, null) as Member);
   }
 
   start(): void {
@@ -92,7 +93,7 @@ class BalancedRelay extends Relay {
     const { backend } = this.member;
     backend.onFailure(error);
     (this.tried ??= []).push(backend);
-    const next = isConnectFailure(error) ? this.balancer.choose(this.tried) : null;
+    const next = isConnectFailure(error) ? this.balancer.choose(this.exchange, this.tried) : null;
     if (isConnectFailure(error)) this.call.logins?.pools.delete(backend.pool);
     if (next === null) return super.onFailure(error);
     logError(this.exchange, 'proxy', `${error.message}; trying another backend`);
