@@ -14,6 +14,7 @@ const FILES = [
   'test/config/parse-properties.test.js',
   'test/system/words.test.js',
   'test/tls/openssl/records.test.js',
+  'test/tls/quic/handshake.test.js',
 ];
 
 const {

@@ -1,11 +1,13 @@
 // Our two ends of the handshake against each other, and what each must refuse. test/http3/interop has other clients.
 import { spawnSync } from 'node:child_process';
 import ava from 'ava';
+import fc from 'fast-check';
 import { createQuicClientTls } from '../../../dist/core/tls/openssl/quic/client.js';
 import { whyNoQuic } from '../../../dist/core/tls/openssl/quic/support.js';
 import { APPLICATION, HANDSHAKE, INITIAL } from '../../../dist/core/tls/quic/handshake.js';
 import { rememberedLimits } from '../../../dist/core/tls/quic/remembered-limits.js';
 import { ReplayGuard } from '../../../dist/core/tls/quic/replay-guard.js';
+import { runs } from '../../support/fuzz.js';
 import { quicServerTls, quicTlsPair } from '../../support/quic-tls.js';
 import { issue, oneHost, paths } from '../../support/tls.js';
 
@@ -211,6 +213,24 @@ test(
   0x10a,
   change('client', HANDSHAKE, () => [[HANDSHAKE, message(5)]]),
 );
+
+test('a flight with a changed byte never completes a handshake, and does no harm to the next', async (t) => {
+  const tls = await quicTlsPair();
+  const flights = [fc.constantFrom('client', 'server'), fc.constantFrom(INITIAL, HANDSHAKE)];
+  const damage = [fc.noBias(fc.nat(10_000)), fc.integer({ min: 1, max: 255 })];
+  const property = fc.property(...flights, ...damage, (role, level, place, bits) => {
+    const flip = (data) => [[level, data.map((byte, index) => (index === place % data.length ? byte ^ bits : byte))]];
+    const { client, server } = shakeHands(tls, change(role, level, flip));
+    t.false(server.complete);
+    for (const end of [client, server]) {
+      t.not(end.failure?.reason, 'internal error');
+      end.handshake.free();
+      for (const key of [...end.sealing, ...end.opening]) key?.free();
+    }
+    assertAgreed(t, shakeHands(tls));
+  });
+  fc.assert(property, runs(40));
+});
 
 test('a client with no protocol in common is refused', async (t) => {
   const { server } = shakeHands({ ...(await quicTlsPair()), client: clientOf({ protocols: ['h2'] }) });

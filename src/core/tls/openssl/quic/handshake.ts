@@ -100,7 +100,7 @@ export abstract class OpenSslHandshake implements Handshake {
       this.suite = session.suite();
     }
     if (this.isServer ? this.level !== level : type === ENCRYPTED_EXTENSIONS) this.checkAgreement(session);
-    if (done && type === FINISHED) this.level = APPLICATION;
+    if (done && type === FINISHED && products.readSecrets[APPLICATION] !== null) this.level = APPLICATION;
     if (this.level !== level && !this.messages.isEmpty) throw wrongLevel();
     if (this.level === APPLICATION) {
       this.info = describeSession(ssl, session.address);
