@@ -3,14 +3,14 @@ import { bytes, seconds } from '../../config/quantities.js';
 import type { Scope } from '../../config/scope.js';
 import { fieldValue, integer, orWord } from '../../config/shapes.js';
 import type { Feature } from '../../feature-api/feature.js';
-import type { SoftLimit, Step } from '../../feature-api/plan.js';
+import type { SoftLimit } from '../../feature-api/plan.js';
 import { sendServerName } from '../../feature-api/server-name-directive.js';
+import { everyPath } from '../../features/hosts/directives.js';
+import { tunnel, websocket } from '../../forwarding/directives.js';
 import type { EngineSettings } from '../../http/engine.js';
 import { VERSION } from '../../system/version.js';
 import { planHttp1 } from './http1.js';
 import { planHttp2 } from './http2.js';
-import { everyPath } from '../../features/hosts/directives.js';
-import { tunnel, websocket } from '../../forwarding/directives.js';
 
 const limitRequestBody = directive({
   name: 'limit-request-body',
