@@ -4,6 +4,9 @@ import type { EngineSettings } from '../http/engine.js';
 import type { MimeEdit } from '../http/mime.js';
 import type { HintSettings, HostName, PipelineSettings } from '../http/route.js';
 import type { Choice, Condition } from '../pipeline/conditions.js';
+import type { Http3Settings } from '../http3/context.js';
+import type { UdpOptions } from '../net/udp/options.js';
+import type { QuicOptions } from '../quic/options.js';
 import type { Account } from '../system/accounts.js';
 import type { TlsSite } from '../tls/options.js';
 
@@ -93,6 +96,29 @@ export interface ListenerPlan {
   congestionControl?: string;
 }
 
+export interface QuicTuning {
+  socket: UdpOptions;
+  transport: QuicOptions;
+  engine: Http3Settings;
+}
+
+export interface QuicListenerPlan extends Pick<ListenerPlan, 'at' | 'hosts'>, QuicTuning {
+  /** It has the form of a TCP address, though the port is one of UDP's. */
+  address: Extract<ListenAddress, { type: 'tcp' }>;
+  tls: TlsSite[];
+  /** The index in `Plan.listeners` of the listener whose port number it takes, and whose answers advertise it. */
+  twin: number | null;
+}
+
+export interface QuicPlan {
+  listeners: QuicListenerPlan[];
+  /** How many of the workers take QUIC connections. */
+  workers: number;
+  /** How many sockets of each address the generation needs. */
+  lanes: number;
+  maxConnections: number | null;
+}
+
 export interface ProcessPlan {
   workers: number;
   /** The CPU for each worker, if they are pinned. */
@@ -120,6 +146,8 @@ export interface Plan {
   engine: EngineSettings;
   pipeline: PipelineSettings;
   listeners: ListenerPlan[];
+  /** These listeners are kept apart, since an older master would bind them as TCP. */
+  quic: QuicPlan | null;
   hosts: HostPlan[];
   /** For a request that no host takes. */
   nowhere: RoutePlan;
@@ -127,6 +155,11 @@ export interface Plan {
   steps: Step[];
   /** What the master runs for the workers, by id. */
   services: Record<string, Part>;
+}
+
+/** The listeners for streams, and then those for QUIC. */
+export function allListeners({ listeners, quic }: Plan): ListenerPlan[] {
+  return [...listeners, ...(quic?.listeners ?? [])];
 }
 
 export interface SoftLimit {

@@ -21,6 +21,8 @@ export interface ConnectionInfo {
   readonly scheme: Scheme;
   /** The `ssl` attribute that the handshake followed. */
   readonly tlsSite: TlsSiteInfo | null;
+  /** The Alt-Svc value that names the listener's QUIC twin, if it has one. */
+  readonly altSvc?: string;
   remote(): Endpoint;
   local(): Endpoint;
   tls(): TlsInfo | null;

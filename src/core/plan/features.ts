@@ -33,6 +33,7 @@ import { clientAddresses } from '../features/trusted-proxies/directives.js';
 import { absent } from './directives/absent.js';
 import { http1 } from './directives/http1.js';
 import { http2 } from './directives/http2.js';
+import { http3 } from './directives/http3.js';
 import { language } from './directives/language.js';
 import { listening } from './directives/listen.js';
 import { processes } from './directives/processes.js';
@@ -47,6 +48,8 @@ export const FEATURES: readonly Feature[] = [
   requests,
   http1,
   http2,
+  // This one has the first filter, so that header directives can change its Alt-Svc.
+  http3,
 
   // Gates.
   clientAddresses,

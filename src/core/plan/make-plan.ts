@@ -37,7 +37,7 @@ export function makePlan(global: Scope, reporter: Reporter, options: PlanOptions
     softLimit: planSoftLimit(global),
     engine: planEngine(global),
     pipeline: planPipeline(global),
-    listeners: planListeners(global, hosts, planner),
+    ...planListeners(global, hosts, process.workers, planner),
     hosts: hosts.map((host) => planHost(host, planner)),
     nowhere: planner.planRoute(global, ''),
     steps: planner.steps,

@@ -1,6 +1,6 @@
 // A Host header need not match the SNI name, so a request could reach a host over a handshake that skipped its
 // `client-ca-file`.
-import type { Plan } from '../../feature-api/plan.js';
+import { type Plan, allListeners } from '../../feature-api/plan.js';
 import type { Runtime } from '../../feature-api/runtime.js';
 import type { TlsSiteInfo } from '../../http/connection-info.js';
 import type { Handler } from '../../http/route.js';
@@ -31,15 +31,15 @@ function meets(used: TlsSiteInfo['options'], demand: TlsOptions): boolean {
  * For each site, the options of each host that has a `client-ca-file` on that site's listener. A host's own `listen`
  * outranks the global one.
  */
-function findDemands({ listeners, hosts }: Plan): Map<TlsSiteInfo, Map<string, TlsOptions>> {
+function findDemands(plan: Plan): Map<TlsSiteInfo, Map<string, TlsOptions>> {
   const demandsBySite = new Map<TlsSiteInfo, Map<string, TlsOptions>>();
-  for (const listener of listeners) {
+  for (const listener of allListeners(plan)) {
     const sites = listener.tls ?? [];
     const byHost = new Map(sites.toReversed().map((site) => [site.host, site]));
     const demands = new Map<string, TlsOptions>();
     for (const index of listener.hosts.toReversed()) {
       const options = (byHost.get(index) ?? byHost.get(null))?.options;
-      if (options?.clientCaFile) demands.set(hosts[index].authority, options);
+      if (options?.clientCaFile) demands.set(plan.hosts[index].authority, options);
     }
     for (const site of sites) demandsBySite.set(site, demands);
   }

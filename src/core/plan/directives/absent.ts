@@ -1,10 +1,9 @@
 // H2O's directives for what this server does not have.
 import { EVERY_LEVEL, GLOBAL } from '../../config/directive.js';
-import { anything, choice, flag, integer, text } from '../../config/shapes.js';
+import { choice, flag, integer, text } from '../../config/shapes.js';
 import { ignored, refused } from '../../config/unsupported.js';
 import type { Feature } from '../../feature-api/feature.js';
 
-const NO_HTTP3 = 'there is no HTTP/3';
 const NO_IO_URING = 'io_uring is not used';
 const NO_CRASH_HANDLER = 'a worker that dies is logged and replaced, and there is no C backtrace to hand on';
 const NO_TRACING = "there is no tracing of H2O's internals";
@@ -35,18 +34,6 @@ export const absent: Feature = {
       'private keys are always used by OpenSSL',
       'OFF',
     ),
-    ...[
-      'ack-frequency',
-      'graceful-shutdown-timeout',
-      'idle-timeout',
-      'input-window-size',
-      'max-concurrent-streaming-requests-per-connection',
-    ].map((name) => ignored(`http3-${name}`, GLOBAL, text, NO_HTTP3)),
-    ignored('http3-allow-delayed-ack', GLOBAL, flag, NO_HTTP3),
-    ignored('http3-gso', GLOBAL, flag, NO_HTTP3),
-    ignored('max-quic-connections', GLOBAL, integer(0), NO_HTTP3),
-    ignored('num-quic-threads', GLOBAL, integer(0), NO_HTTP3),
-    ignored('quic-nodes', GLOBAL, anything, NO_HTTP3),
     refused('h2olog', ['host'], choice(['OFF', 'ON', 'appdata']), NO_TRACING, 'OFF'),
     refused('self-trace', ['path'], flag, NO_TRACING, false),
   ],

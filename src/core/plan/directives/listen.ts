@@ -5,7 +5,6 @@ import type { Scope } from '../../config/scope.js';
 import {
   type Located,
   type ValueOf,
-  anything,
   byKind,
   choice,
   convert,
@@ -18,14 +17,17 @@ import {
 import { describeLocation } from '../../config/tree.js';
 import { planGroup, planUser } from '../../feature-api/accounts.js';
 import type { Feature, Planner } from '../../feature-api/feature.js';
-import type { ListenAddress, ListenerPlan } from '../../feature-api/plan.js';
+import type { ListenAddress, ListenerPlan, Plan } from '../../feature-api/plan.js';
 import { hostAuthority } from '../../features/hosts/directives.js';
 import { reviewAcme } from '../../features/tls/acme-sites.js';
 import { SSL_HELP, planTls, sslShape } from '../../features/tls/ssl-attribute.js';
 import { whyNoFfi } from '../../system/ffi.js';
 import { MAX_UNIX_PATH, linux } from '../../system/linux.js';
 import { resolvePath } from '../../system/resolve-path.js';
+import { twins } from './http3.js';
 import { reportClashes } from './listener-clashes.js';
+import { QUIC_HELP, quicShape } from './quic-attribute.js';
+import { type Planned, planQuic } from './quic-listeners.js';
 
 const SERVICES = new Map([
   ['http', 80],
@@ -54,7 +56,7 @@ const attributes = record(
       ),
     ),
     'initcwnd': located(integer(1)),
-    'quic': anything,
+    'quic': quicShape,
   },
 );
 
@@ -77,18 +79,79 @@ const listen = directive({
     'a Unix socket, which takes owner, group and permission. The ssl attribute turns on TLS. Hosts may share an ' +
     'address; SNI then chooses the certificate. With "proxy-protocol: ON", a connection may begin with a PROXY ' +
     'header, version 1 or 2, whose addresses are believed. The going-away attribute overrides the global ' +
-    'directive. There is no HTTP/3: a QUIC listener is skipped with a warning beside one for TLS over TCP, and is ' +
-    'an error alone. initcwnd has no effect. ' +
+    `directive. ${QUIC_HELP} ` +
     SSL_HELP,
 });
 
 export const listening: Feature = { title: 'Listening', directives: [listen] };
 
-/** A global listener serves every host; one at the host level serves the hosts that name its address. */
-export function planListeners(global: Scope, hosts: Scope[], planner: Planner): ListenerPlan[] {
-  const listeners = new Map<string, ListenerPlan>();
+export function planListeners(
+  global: Scope,
+  hosts: Scope[],
+  workers: number,
+  planner: Planner,
+): Pick<Plan, 'listeners' | 'quic'> {
+  for (const host of hosts) {
+    if (!global.lacks('listen') || !host.lacks('listen')) continue;
+    planner.error(
+      host.at,
+      'missing-directive',
+      `the host "${host.key}" has no "listen", and there is none at the global level`,
+    );
+  }
+  const streamEntries = (scope: Scope): Located<Listen>[] => entriesOf(scope).filter(({ value }) => !isQuic(value));
+  const streams = gather(global, hosts, streamEntries, planner);
+  const datagrams = gather(global, hosts, quicEntries, planner);
+  const listeners = [...streams.values()].map(({ listener }) => listener);
+  reportUnused([...streams.values()], [...datagrams.values()], planner);
+  reviewAcme(global, listeners, planner);
+  return { listeners, quic: planQuic(global, datagrams, streams, workers, planner) };
+}
+
+function entriesOf(scope: Scope): Located<Listen>[] {
+  return scope.own(listen).flatMap((entry) => entry.value);
+}
+
+function isQuic({ type, quic }: Listen): boolean {
+  return type === 'quic' || quic !== undefined;
+}
+
+/** With `http3: ON`, an entry for TLS over TCP also stands for one for QUIC, unless that is written beside it. */
+function quicEntries(scope: Scope): Located<Listen>[] {
+  const entries = entriesOf(scope);
+  const written = entries.filter(({ value }) => isQuic(value));
+  const needsTwin = ({ value }: Located<Listen>): boolean =>
+    !isQuic(value) &&
+    value.type !== 'unix' &&
+    value.ssl !== undefined &&
+    (value.port.value === '0' || !written.some((other) => isSameAddress(other.value, value)));
+  const implied = (scope.get(twins) ? entries.filter(needsTwin) : []).map(
+    ({ value: { host, port, ssl, initcwnd }, at }): Located<Listen> => ({
+      value: { type: 'quic', host, port, ssl, initcwnd },
+      at,
+    }),
+  );
+  return [...written, ...implied];
+}
+
+function isSameAddress(one: Listen, other: Listen): boolean {
+  return one.port.value === other.port.value && one.host === other.host;
+}
+
+/**
+ * Merges the entries that `select` gives into one listener for each address. A global listener serves every host; one
+ * at the host level serves the hosts that name its address.
+ */
+function gather(
+  global: Scope,
+  hosts: Scope[],
+  select: (scope: Scope) => Located<Listen>[],
+  planner: Planner,
+): Map<string, Planned<Listen>> {
+  const listeners = new Map<string, Planned<Listen>>();
   const everyHost = hosts.map((_, index) => index);
-  const written = [global, ...hosts].flatMap((scope) => scope.own(listen)).flatMap((entry) => entry.value);
+  const ofHost = hosts.map(select);
+  const written = [global, ...hosts].flatMap(entriesOf);
   const portsOnOneFamily = new Set(
     written
       .filter(({ value }) => /^(0\.0\.0\.0|::|\[::\])$/.test(value.host ?? ''))
@@ -109,8 +172,10 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     if (address === undefined) return;
     // Port 0 asks for any free port, so each such entry is a listener of its own.
     const key = address.type === 'unix' ? address.path : `${address.host} ${address.port || JSON.stringify(at)}`;
-    const listener = listeners.get(key) ?? { address, at, hosts: [], tls: value.ssl === undefined ? null : [] };
-    listeners.set(key, listener);
+    const earlier = listeners.get(key);
+    const listener = earlier?.listener ?? { address, at, hosts: [], tls: value.ssl === undefined ? null : [] };
+    const { quic = value.quic, cc = value.cc, initcwnd = value.initcwnd } = earlier?.attributes ?? {};
+    listeners.set(key, { listener, attributes: { ...value, quic, cc, initcwnd } });
     if ((listener.tls === null) !== (value.ssl === undefined)) {
       return planner.error(
         at,
@@ -119,7 +184,10 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
           `${describeLocation(listener.at, at)}`,
       );
     }
-    if ((listener.proxyProtocol ??= value['proxy-protocol'] ?? false) !== (value['proxy-protocol'] ?? false)) {
+    if (isQuic(value) && value['proxy-protocol'])
+      planner.warn(at, 'no-effect', '"proxy-protocol" has no effect on QUIC');
+    const proxyProtocol = !isQuic(value) && (value['proxy-protocol'] ?? false);
+    if ((listener.proxyProtocol ??= proxyProtocol) !== proxyProtocol) {
       return planner.error(
         at,
         'listener-clash',
@@ -132,67 +200,33 @@ export function planListeners(global: Scope, hosts: Scope[], planner: Planner): 
     listener.goingAway ??= value['going-away'];
     listener.sendBuffer ??= value.sndbuf;
     listener.receiveBuffer ??= value.rcvbuf;
-    listener.congestionControl ??= planCongestionControl(value, planner);
+    if (!isQuic(value)) listener.congestionControl ??= planCongestionControl(value, planner);
     if (value.ssl === undefined) return;
-    const hasOwn = (host: Scope): boolean =>
-      host
-        .own(listen)
-        .some((entry) =>
-          entry.value.some((own) => own.value.port.value === value.port.value && own.value.host === value.host),
-        );
     const served = hostIndexes
-      .filter((index) => !isGlobal || !hasOwn(hosts[index]))
+      .filter((index) => !isGlobal || !ofHost[index].some((own) => isSameAddress(own.value, value)))
       .map((index) => ({ index, name: hostAuthority(hosts[index]).host }));
     for (const site of planTls(value.ssl, served, isGlobal, planner)) listener.tls?.push(site);
   }
 
-  for (const each of withoutQuic(global, planner)) add(each, everyHost, true);
-  hosts.forEach((host, index) => {
-    if (global.lacks('listen') && host.lacks('listen')) {
-      planner.error(
-        host.at,
-        'missing-directive',
-        `the host "${host.key}" has no "listen", and there is none at the global level`,
-      );
-    }
-    for (const each of withoutQuic(host, planner)) add(each, [index], false);
-  });
-  reportClashes([...listeners.values()], planner);
-  reviewAcme(global, [...listeners.values()], planner);
-  return [...listeners.values()];
+  for (const each of select(global)) add(each, everyHost, true);
+  for (const [index, entries] of ofHost.entries()) for (const each of entries) add(each, [index], false);
+  reportClashes(
+    [...listeners.values()].map(({ listener }) => listener),
+    planner,
+  );
+  return listeners;
 }
 
-/** Browsers reach a site over TCP first, and stay there if HTTP/3 is not offered. */
-function withoutQuic(scope: Scope, planner: Planner): Located<Listen>[] {
-  const isQuic = ({ type, quic }: Listen): boolean => type === 'quic' || quic !== undefined;
-  return scope
-    .own(listen)
-    .flatMap((entry) => entry.value)
-    .filter(({ value, at }) => {
-      if (!isQuic(value)) return true;
-      const twin = scope
-        .inherited(listen)
-        .flatMap((entry) => entry.value)
-        .some((other) => !isQuic(other.value) && other.value.ssl !== undefined);
-      if (twin)
-        planner.warn(
-          at,
-          'no-effect',
-          'this QUIC listener has no effect: there is no HTTP/3, so clients will use HTTP/2',
-        );
-      else
-        planner.error(
-          at,
-          'unsupported',
-          'there is no HTTP/3, and no listener for TLS over TCP stands beside this QUIC listener to take its clients',
-        );
-      return false;
-    });
+/** A QUIC listener mostly has its attributes from one for TCP, as a twin or through a YAML alias. */
+function reportUnused(streams: Planned<Listen>[], datagrams: Planned<Listen>[], planner: Planner): void {
+  const used = new Set(datagrams.map(({ attributes }) => JSON.stringify(attributes.initcwnd?.at)));
+  for (const { initcwnd } of streams.map(({ attributes }) => attributes)) {
+    if (initcwnd !== undefined && !used.has(JSON.stringify(initcwnd.at)))
+      planner.warn(initcwnd.at, 'no-effect', '"initcwnd" has no effect: it applies to QUIC alone');
+  }
 }
 
-function planCongestionControl({ cc, initcwnd, type }: Listen, planner: Planner): string | undefined {
-  if (initcwnd !== undefined)
-    planner.warn(initcwnd.at, 'no-effect', '"initcwnd" has no effect: it applies to QUIC alone');
+function planCongestionControl({ cc, type }: Listen, planner: Planner): string | undefined {
   if (cc === undefined || (type !== 'unix' && (linux !== null || !planner.checkFiles))) return cc?.value;
   planner.warn(
     cc.at,
@@ -214,6 +248,8 @@ function planAddress(given: Listen, planner: Planner): ListenAddress | undefined
       'invalid-value',
       `"${foreign}" does not apply to a listener of type ${given.type ?? 'tcp'}`,
     );
+  if (given.type === 'unix' && given.quic !== undefined)
+    return planner.error(at, 'invalid-value', '"quic" does not apply to a listener of type unix');
   if (given.type === 'unix') {
     const path = resolvePath(port);
     if (Buffer.byteLength(path) > MAX_UNIX_PATH)

@@ -22,6 +22,7 @@ import { type Account, findUser } from '../../system/accounts.js';
 import { usableCpus } from '../../system/cpu-count.js';
 import { capabilities } from './capabilities.js';
 import { shutdownTimeout } from './http2.js';
+import { shutdownTimeout as http3Timeout } from './http3.js';
 
 const MAX_WORKERS = 1024;
 const LAST_CPU = 1023;
@@ -103,7 +104,8 @@ const drainTimeout = directive({
   origin: 'h2o-ts',
   help:
     'Seconds that requests, streams and tunnels have to finish in a deploy or shutdown, before they are cut off. ' +
-    'Unless set, it is 30, or http2-graceful-shutdown-timeout if that is longer, plus shutdown-delay.',
+    'Unless set, it is 30, or the graceful-shutdown-timeout of HTTP/2 or HTTP/3 if that is longer, plus ' +
+    'shutdown-delay.',
 });
 const shutdownDelay = directive({
   name: 'shutdown-delay',
@@ -150,7 +152,8 @@ export function planProcess(global: Scope, planner: Planner, keepUser: boolean):
 function planStopping(global: Scope, planner: Planner): Pick<ProcessPlan, 'drainTimeout' | 'shutdownDelay'> {
   const given = global.get(shutdownDelay);
   const delay = given?.value ?? 0;
-  const timeout = global.get(drainTimeout) ?? Math.max(DRAIN_SECONDS, global.get(shutdownTimeout)) + delay;
+  const timeout =
+    global.get(drainTimeout) ?? Math.max(DRAIN_SECONDS, global.get(shutdownTimeout), global.get(http3Timeout)) + delay;
   if (given !== undefined && delay > 0 && delay >= timeout)
     planner.error(
       given.at,

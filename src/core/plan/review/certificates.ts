@@ -1,5 +1,5 @@
 import type { Reporter } from '../../config/diagnostics.js';
-import type { ListenerPlan, Plan } from '../../feature-api/plan.js';
+import { type ListenerPlan, type Plan, allListeners } from '../../feature-api/plan.js';
 import { NameTable } from '../../http/name-table.js';
 import { type Leaf, readLeaf, spellAddress } from '../../tls/certificates/leaf.js';
 import { derOf } from '../../tls/certificates/pem.js';
@@ -45,7 +45,7 @@ export function reviewCertificates(plan: Plan, files: NamedFiles, reporter: Repo
       return leaves.get(certificateFile) ?? [];
     });
 
-  for (const { tls, hosts, address } of plan.listeners) {
+  for (const { tls, hosts, address } of allListeners(plan)) {
     if (tls === null) continue;
     const sites = new NameTable<Site>();
     // As in the handshake, a host's own `listen` outranks the global one.

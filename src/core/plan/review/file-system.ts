@@ -27,7 +27,7 @@ export function reviewRoots(plan: Plan, files: NamedFiles, reporter: Reporter): 
       reporter.warn(step.at, 'missing-root', `${serves} is not a ${wanted}`);
     for (const path of spellings(serves)) served.set(path, push(served.get(path), step));
   }
-  for (const site of plan.listeners.flatMap((listener) => listener.tls ?? [])) {
+  for (const site of allListeners(plan).flatMap((listener) => listener.tls ?? [])) {
     for (const { keyFile } of site.options.identities)
       secrets.set(keyFile, { what: 'private key', at: files.get(keyFile) ?? site.at });
   }
