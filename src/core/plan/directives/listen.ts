@@ -17,7 +17,7 @@ import {
 import { describeLocation } from '../../config/tree.js';
 import { planGroup, planUser } from '../../feature-api/accounts.js';
 import type { Feature, Planner } from '../../feature-api/feature.js';
-import type { ListenAddress, ListenerPlan, Plan } from '../../feature-api/plan.js';
+import type { ListenAddress, Plan } from '../../feature-api/plan.js';
 import { hostAuthority } from '../../features/hosts/directives.js';
 import { reviewAcme } from '../../features/tls/acme-sites.js';
 import { SSL_HELP, planTls, sslShape } from '../../features/tls/ssl-attribute.js';

@@ -5,6 +5,7 @@ import type { ListenerPlan, QuicListenerPlan, QuicPlan } from '../../feature-api
 import { whyNoUdp } from '../../net/udp/calls.js';
 import { whyNoSteering } from '../../net/udp/steering.js';
 import { whyNoQuic } from '../../tls/openssl/quic/support.js';
+import { whySettingsRefuseQuic } from '../../tls/quic/suites.js';
 import * as http3 from './http3.js';
 import { type QuicAttributes, planTuning } from './quic-attribute.js';
 
@@ -54,9 +55,7 @@ export function whyNoHttp3(inProcess: boolean): string | null {
 
 function findProblem({ tls }: ListenerPlan): string | null {
   if (tls === null) return 'QUIC needs an ssl attribute';
-  return tls.some(({ options }) => options.maxVersion < 'TLSv1.3')
-    ? 'QUIC needs TLS 1.3, which maximum-version rules out'
-    : null;
+  return tls.map(({ options }) => whySettingsRefuseQuic(options)).find((why) => why !== null) ?? null;
 }
 
 /** Browsers reach a site over TCP first, and stay there if HTTP/3 is not offered. */

@@ -4,7 +4,7 @@ import { dirname, relative } from 'node:path';
 import type { Reporter } from '../../config/diagnostics.js';
 import type { Scope } from '../../config/scope.js';
 import { type Location, describeLocation } from '../../config/tree.js';
-import type { Plan, Step } from '../../feature-api/plan.js';
+import { type Plan, type Step, allListeners } from '../../feature-api/plan.js';
 import { codeOf } from '../../system/errors.js';
 import type { NamedFiles } from './review.js';
 
