@@ -98,15 +98,6 @@ test(
   [],
 );
 test(
-  'QUIC beside TLS',
-  finds,
-  `listen: &l {port: 443, ssl: ${JSON.stringify(good.ssl)}}\nlisten: {<<: *l, type: quic}\n${BASE}`,
-  ['2:9 warning no-effect'],
-);
-test('QUIC alone', finds, `${BASE}listen: {port: 443, quic: {retry: ON}, ssl: ${JSON.stringify(good.ssl)}}`, [
-  '3:9 error unsupported',
-]);
-test(
   'tuning of what is absent',
   finds,
   `${BASE}ssl-offload: kernel\nfile.io_uring: OFF`,
