@@ -26,8 +26,6 @@ export interface ReceivedRequest {
   statesLength: boolean;
   /** The protocols that the client offers to switch to, by Upgrade or by an extended CONNECT; or ''. */
   upgrade: string;
-  /** It came as early data, before the handshake was complete, so it may be a replay (RFC 8470). */
-  early: boolean;
   /** The size of its head as it came, the lengths of that head's names and values, and the number of its fields. */
   headBytes: number;
   headTextBytes: number;

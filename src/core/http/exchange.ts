@@ -35,7 +35,6 @@ export class Exchange {
       body: null,
       statesLength: false,
       upgrade: '',
-      early: false,
       headBytes: 0,
       headTextBytes: 0,
       fieldCount: 0,

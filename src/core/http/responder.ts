@@ -13,6 +13,14 @@ export interface StreamInfo {
   readonly node: { readonly parent: { readonly id: number } | null; readonly weight: number } | null;
 }
 
+/** What HTTP/3 knows of a stream and of its connection, for logs. */
+export interface QuicInfo {
+  readonly streamId: number;
+  readonly version: number;
+  /** The connection's counters so far, as `name=value` with commas between. */
+  readonly statistics: string;
+}
+
 export interface Push {
   authority: string;
   target: string;
@@ -33,6 +41,7 @@ export interface Responder {
   /** Ends the exchange so that the client sees it fail. */
   abort(): void;
   streamInfo(): StreamInfo | null;
+  quicInfo?(): QuicInfo;
   /** Over HTTP/1, how many requests the connection has brought. */
   readonly requests?: number;
 }

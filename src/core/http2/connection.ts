@@ -8,7 +8,7 @@ import { MAX_HEAD_SIZE } from '../http/limits.js';
 import type { Push } from '../http/responder.js';
 import { HttpError } from '../http/status.js';
 import { Admission } from '../multiplex/admission.js';
-import type { FieldBlock } from '../multiplex/field-block.js';
+import { type FieldBlock, HEAD_SHARE } from '../multiplex/field-block.js';
 import { FloodGuard, RESET_COST } from '../multiplex/flood-guard.js';
 import { attachBody, describeHead, interpretRequest, interpretTrailers } from '../multiplex/request.js';
 import { StreamTable } from '../multiplex/stream-table.js';
@@ -54,10 +54,6 @@ const REMEMBERED_RESETS = 256;
 /** The longest wait between the two GOAWAY frames of a drain, in milliseconds. */
 const GOAWAY_GRACE = 1000;
 const DRAIN_PING = Buffer.from('draining');
-/**
- * A few bytes of HPACK can stand for a huge head, so the heads of open streams may only average this, in decoded bytes.
- */
-const HEAD_SHARE = 32 * 1024;
 
 export class Http2Connection implements Engine, TransportSink, FrameSink, TimerOwner {
   readonly writer: FrameWriter;

@@ -27,9 +27,7 @@ export class Upload extends RequestUpload<Http2Connection, Stream> {
     const { connection } = this;
     const { inputWindow, wideStreams } = connection.context.settings.http2;
     if (this.ended || this.received === 0) return;
-    // A WebSocket lasts long and seldom sends much, so it would keep the wide window from the uploads.
-    const isWebSocket = this.isTunnel && this.stream.exchange.received.upgrade !== '';
-    if (!this.wide && !isWebSocket && connection.wideStreams < wideStreams) {
+    if (!this.wide && !this.isWebSocket && connection.wideStreams < wideStreams) {
       connection.wideStreams++;
       this.wide = true;
       this.window.size = inputWindow;

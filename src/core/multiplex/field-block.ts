@@ -29,3 +29,9 @@ export const ENTRY_OVERHEAD = 32;
 export function makeField(name: string, value: string, faults: number): DecodedField {
   return { name, value, size: name.length + value.length + ENTRY_OVERHEAD, faults };
 }
+
+/**
+ * A few compressed bytes can stand for a huge head, so the heads of a connection's open streams may only average this,
+ * in decoded bytes.
+ */
+export const HEAD_SHARE = 32 * 1024;

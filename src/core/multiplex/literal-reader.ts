@@ -10,8 +10,6 @@ import { decodeHuffman } from './huffman.js';
 
 /** PADDED marks a value with spaces or tabs at an end. It is repaired as it is read, so no field has it. */
 const [BAD_NAME, BAD_VALUE, PADDED] = [1, 2, 4];
-/** An integer may have this many bits beyond its prefix. No size, index or count that we accept needs more. */
-const INTEGER_BITS = 28;
 const scratch = Buffer.allocUnsafeSlow(Math.ceil(MAX_HEAD_SIZE * 1.6));
 
 /** The input may be at most MAX_HEAD_SIZE long. */
@@ -20,17 +18,20 @@ export class LiteralReader {
   at = 0;
   private faults = 0;
 
-  /** `refuse` throws the protocol's own error. */
-  constructor(readonly refuse: (what: string) => never) {}
+  /** `refuse` throws the protocol's own error. An integer may take `integerSize` bytes. */
+  constructor(
+    readonly refuse: (what: string) => never,
+    private readonly integerSize: number = 5,
+  ) {}
 
   /** `mask` has the bits of the first byte that belong to the integer. */
   readInteger(buffer: Buffer, end: number, mask: number): number {
     if (this.at >= end) this.refuse('a block that ends inside a field');
     let value = buffer[this.at++] & mask;
     if (value < mask) return value;
-    for (let shift = 0; shift < INTEGER_BITS && this.at < end; shift += 7) {
+    for (let size = 1, unit = 1; size < this.integerSize && this.at < end; size++, unit *= 0x80) {
       const byte = buffer[this.at++];
-      value += (byte & 0x7f) << shift;
+      value += (byte & 0x7f) * unit;
       if (byte < 0x80) return value;
     }
     return this.refuse('an integer that is cut off or too large');

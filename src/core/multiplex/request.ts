@@ -79,6 +79,7 @@ export function interpretRequest(
   else if (!isValidTarget(method, request.target)) fault = 'invalid request target';
   else if (upgrade !== null && (method !== 'CONNECT' || !isToken(upgrade))) fault = 'invalid :protocol';
   fault ||= addFields(request, block, i, scheme, protocol);
+  if (protocol === 'HTTP/3' && request.authority === '') fault ||= 'the request names no host';
   if (ended && request.contentLength > 0) fault ||= 'the body is shorter than its content-length';
   if (ended) request.expectsContinue = false;
   if (fault !== '') markMalformed(request, fault);

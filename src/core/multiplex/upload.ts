@@ -39,7 +39,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
   private readonly timer = new Timer(this);
   protected ended = false;
   /** The handler has yet to take what has come. */
-  private paused = false;
+  paused = false;
 
   /** The bytes of a CONNECT have no limit of size or time here. The tunnel has a timeout of its own. */
   protected readonly isTunnel: boolean;
@@ -57,6 +57,11 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
   /** What the Content-Length still allows. */
   get left(): number {
     return this.declared === -1 || this.isTunnel ? Infinity : this.declared - this.received;
+  }
+
+  /** A WebSocket lasts long and seldom sends much, so it must not keep the wide window from the uploads. */
+  protected get isWebSocket(): boolean {
+    return this.isTunnel && this.stream.exchange.received.upgrade !== '';
   }
 
   /** `buffer` is lent. */
@@ -145,7 +150,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
   }
 
   /** The error is the answer, unless one has begun. A success is then cut off, but a refusal still stands. */
-  private fail(error: HttpError): void {
+  protected fail(error: HttpError): void {
     const { connection, stream } = this;
     this.dispose();
     if (!stream.answered && !this.isRefused())
@@ -154,7 +159,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
     if (stream.answered) connection.leaveUnread(stream);
   }
 
-  private isRefused(): boolean {
+  protected isRefused(): boolean {
     const { phase } = this.stream.exchange.progress;
     const { status } = this.stream.exchange.response;
     return phase === 'sending' && isRefusal(status);

@@ -52,6 +52,9 @@ const ROWS: Row[] = [
   streamRow('priority.actual', 'word', ({ node }) => node?.parent && `${node.parent.id}:${node.weight}`),
   streamRow('priority.actual.parent', 'integer', ({ node }) => node?.parent?.id),
   streamRow('priority.actual.weight', 'integer', ({ node }) => node?.weight),
+  ['http3.stream-id', 'integer', ({ responder }) => responder.quicInfo?.().streamId],
+  ['http3.quic-version', 'integer', ({ responder }) => responder.quicInfo?.().version],
+  ['http3.quic-stats', 'word', ({ responder }) => responder.quicInfo?.().statistics],
   upstreamRow('idle-time', 'seconds', ({ startedAt }, { progress }) =>
     between(progress.bodyReadAt || startedAt, startedAt),
   ),

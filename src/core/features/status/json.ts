@@ -21,6 +21,28 @@ const HTTP2_ERRORS = [
   'enhance-your-calm',
   'inadequate-security',
 ];
+/** By code: from 0x101 (RFC 9114 section 8.1), and from 0x200 (RFC 9204 section 6). */
+const HTTP3_ERRORS = [
+  ...[
+    'general-protocol',
+    'internal',
+    'stream-creation',
+    'closed-critical-stream',
+    'frame-unexpected',
+    'frame',
+    'excessive-load',
+    'id',
+    'settings',
+    'missing-settings',
+    'request-rejected',
+    'request-cancelled',
+    'request-incomplete',
+    'message',
+  ].map((name, index) => [name, 0x101 + index] as const),
+  ...['qpack-decompression', 'qpack-encoder-stream', 'qpack-decoder-stream'].map(
+    (name, index) => [name, 0x200 + index] as const,
+  ),
+];
 const H2O_PERCENTILES = [0, 25, 50, 75, 99];
 const TIME = splitLayout('%d/%b/%Y:%H:%M:%S %z');
 
@@ -33,6 +55,7 @@ export function renderJson(snapshot: ServerSnapshot, plan: Plan, show: string[] 
       ...prefixed('status-errors', statusErrors(snapshot)),
       ...prefixed('http2-errors', http2Errors(snapshot)),
       ...prefixed('http2', http2Closes(snapshot)),
+      ...prefixed('http3-errors', http3Errors(snapshot)),
       'connections.active': snapshot.activities.active,
       'connections.idle': snapshot.activities.idle,
       'connections.shutdown': snapshot.activities.closing,
@@ -77,6 +100,12 @@ export function statusErrors({ events }: ServerSnapshot): Record<string, number>
 
 export function http2Errors({ events }: ServerSnapshot): Record<string, number> {
   return Object.fromEntries(HTTP2_ERRORS.map((name, index) => [name, events[`http2-errors.${index + 1}`] ?? 0]));
+}
+
+/** Only the errors that have happened are listed, so a server without HTTP/3 shows none. */
+export function http3Errors({ events }: ServerSnapshot): Record<string, number> {
+  const counts = HTTP3_ERRORS.map(([name, code]) => [name, events[`http3-errors.${code}`] ?? 0] as const);
+  return Object.fromEntries(counts.filter(([, count]) => count > 0));
 }
 
 export function http2Closes({ events }: ServerSnapshot): Record<string, number> {

@@ -2,7 +2,7 @@
 import type { Plan } from '../../feature-api/plan.js';
 import { VERSION } from '../../system/version.js';
 import { noCounts } from '../cache/store/options.js';
-import { http2Closes, http2Errors, statusErrors } from './json.js';
+import { http2Closes, http2Errors, http3Errors, statusErrors } from './json.js';
 import type { ServerSnapshot } from './snapshot.js';
 
 type Labels = Record<string, string | number>;
@@ -60,6 +60,7 @@ export function renderMetrics(snapshot: ServerSnapshot, plan: Plan): string {
       'HTTP/2 connections that the client closed, by how that was noticed.',
       by('event', http2Closes(snapshot)),
     ),
+    family('http3_errors_total', 'counter', 'HTTP/3 errors sent to clients.', by('error', http3Errors(snapshot))),
     ...durationFamilies(snapshot),
     ...Object.entries(snapshot.reports).flatMap(([name, rows]) => reportFamilies(name, rows)),
   ].join('');
