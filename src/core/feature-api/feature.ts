@@ -5,7 +5,7 @@ import type { Directive } from '../config/directive.js';
 import type { Entry, Scope } from '../config/scope.js';
 import type { Located } from '../config/shapes.js';
 import type { Location } from '../config/tree.js';
-import type { Marks, Part, Role, RoutePlan, Step } from './plan.js';
+import type { Marks, Part, Plan, Role, RoutePlan, Step } from './plan.js';
 
 export interface Planner extends Reporter {
   /** False when checking away from the target machine: files and users are then not looked at. */
@@ -41,6 +41,8 @@ export interface Feature {
    * the route's steps from the features that are listed before this one.
    */
   steps?(scope: Scope, planner: Planner, earlier: readonly Step[]): Step[];
+  /** Called once every route is planned. It may replace steps of its own, when what they do depends on one another. */
+  finish?(plan: Plan, planner: Planner): void;
 }
 
 type Factory = (options: never, context: never) => unknown;

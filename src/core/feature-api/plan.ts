@@ -23,6 +23,8 @@ export interface Part {
 export interface Marks {
   /** A few words on what it does, or how: "from /srv/www", "compiled", "Ruby VM". */
   note?: string;
+  /** Something that is worth knowing and is no fault. Only `check-config` shows it, and `--strict` ignores it. */
+  remark?: Location & { code: string; message: string };
   /** It never passes a request on, so no handler after it can be reached. */
   answersAll?: boolean;
   /** It answers some requests with content of its own. */

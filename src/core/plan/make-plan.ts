@@ -43,6 +43,7 @@ export function makePlan(global: Scope, reporter: Reporter, options: PlanOptions
     steps: planner.steps,
     services: planner.services,
   };
+  for (const feature of FEATURES) feature.finish?.(plan, planner);
   if (!planner.inProcess) reviewPlan(plan, global, planner.checkFiles ? planner.named : null, reporter);
   return plan;
 }
