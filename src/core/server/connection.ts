@@ -19,13 +19,28 @@ export interface ListenerContext {
   readonly settings: EngineSettings;
   readonly terminator: TlsTerminator | null;
   readonly proxyProtocol: boolean;
+  altSvc?: string;
   /** A connection is being closed before it could make a request. */
   onRefused(why: string): void;
   onClosed(connection: ServerConnection): void;
 }
 
+/** A connection of any protocol, as the process that holds it sees it. */
+export interface ClientConnection {
+  readonly id: number;
+  setIndex: number;
+  readonly draining: boolean;
+  drain(): void;
+  exchanges(): Exchange[];
+  idleTime(): number;
+  activity(): ConnectionActivity;
+  /** False if closing now would cut something off. */
+  closeIfIdle(): boolean;
+  destroy(reset?: boolean): void;
+}
+
 /** It is its transport's sink until an engine takes over. */
-export class ServerConnection implements EngineContext, TransportSink, TimerOwner, TlsClient {
+export class ServerConnection implements ClientConnection, EngineContext, TransportSink, TimerOwner, TlsClient {
   readonly acceptedAt: number = now();
   readonly scheme: Scheme;
   readonly settings: EngineSettings;
@@ -49,6 +64,10 @@ export class ServerConnection implements EngineContext, TransportSink, TimerOwne
     this.settings = listener.settings;
     this.application = listener.application;
     transport.sink = this;
+  }
+
+  get altSvc(): string | undefined {
+    return this.listener.altSvc;
   }
 
   start(): void {
@@ -87,7 +106,6 @@ export class ServerConnection implements EngineContext, TransportSink, TimerOwne
     return this.idleTime() < 0 ? 'active' : 'idle';
   }
 
-  /** False if closing now would cut something off. */
   closeIfIdle(): boolean {
     return this.engine?.closeIfIdle() ?? false;
   }

@@ -24,7 +24,7 @@ const LOOPBACK: Endpoint = { address: '127.0.0.1', port: 0 };
 
 /** Resolves once the whole response has been made. */
 export function askHealth(
-  { application, settings }: ListenerContext,
+  { application, settings }: Pick<ListenerContext, 'application' | 'settings'>,
   scheme: Scheme,
   authority: string,
   path: string,

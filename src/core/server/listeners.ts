@@ -109,7 +109,7 @@ function startListening(bindings: Binding[], before?: () => void): void {
 }
 
 function listenError(address: ListenAddress, error: unknown): Error {
-  return new Error(`cannot listen on ${describeAddress(address)}: ${explain(error)}`, { cause: error });
+  return new Error(`cannot listen on ${describeAddress(address)}: ${explainBindError(error)}`, { cause: error });
 }
 
 /** Gives sockets that were taken over their new options. */
@@ -180,7 +180,7 @@ function assignKeptPorts(listeners: ListenerNeeds[], held: Binding[]): Map<Liste
 }
 
 /** `bind` returns the port that it got, which the other hosts then ask for. */
-function bindEachHost(hosts: string[], firstPort: number, bind: (host: string, port: number) => number): void {
+export function bindEachHost(hosts: string[], firstPort: number, bind: (host: string, port: number) => number): void {
   let port = firstPort;
   let bound = 0;
   for (const [index, host] of hosts.entries()) {
@@ -230,7 +230,7 @@ function bindTcp(
   return { host, port, sockets };
 }
 
-function overlaps(bound: BoundAddress, host: string, port: number): boolean {
+export function overlaps(bound: Pick<BoundAddress, 'host' | 'port'>, host: string, port: number): boolean {
   const wildcard = isIPv6(host) ? '::' : '0.0.0.0';
   return (
     port !== 0 &&
@@ -259,7 +259,7 @@ function urlOf({ host, port }: BoundAddress, { tls }: ListenerNeeds): string {
     : `${tls === null ? 'http' : 'https'}://${isIPv6(host) ? `[${host}]` : host}:${port}/`;
 }
 
-function explain(error: unknown): string {
+export function explainBindError(error: unknown): string {
   if (codeOf(error) === 'EADDRINUSE') return 'the address is already in use (EADDRINUSE)';
   if (codeOf(error) === 'EACCES') return 'permission denied (EACCES); ports below 1024 need root';
   return messageOf(error);

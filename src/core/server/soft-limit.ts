@@ -1,13 +1,13 @@
 // Above the soft limit, the connections that have been idle longest make room for new ones.
 import type { SoftLimit } from '../feature-api/plan.js';
-import type { ServerConnection } from './connection.js';
+import type { ClientConnection } from './connection.js';
 
 /** The limit is checked on a timer, in milliseconds, so that it adds no work to a request. */
 const INTERVAL = 1000;
 
 /** Calls `onClosing` for each connection that it closes. Returns the function that stops it. */
 export function enforceSoftLimit(
-  connections: Iterable<ServerConnection> & { size: number },
+  connections: Iterable<ClientConnection> & { size: number },
   limit: SoftLimit,
   workers: number,
   onClosing: () => void,

@@ -51,6 +51,7 @@ const errorLog = new LogSender((line) => master.notify('log', line));
 const owner: GenerationOwner = {
   log: errorLog.write,
   keep: (key, value) => void master.call('keep', key, value).catch(() => {}),
+  acceptOn: (lanes) => void master.notify('acceptOn', lanes),
 };
 
 process.on('uncaughtException', (error) => owner.log(`internal error in process ${process.pid}: ${stackOf(error)}`));

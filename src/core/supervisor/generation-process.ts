@@ -50,7 +50,7 @@ export class GenerationProcess implements Runner {
   }
 
   async prepare(setup: GenerationSetup): Promise<void> {
-    const fds = setup.sockets.flatMap((each) => each.fds);
+    const fds = [...setup.sockets, ...(setup.quic?.addresses ?? [])].flatMap((each) => each.fds);
     if (fds.length !== this.fds.length || !fds.every((fd) => this.fds.includes(fd))) {
       await this.child.endWithin(0);
       if (this.stopping) return;
@@ -58,11 +58,12 @@ export class GenerationProcess implements Runner {
       this.child = this.spawn();
       await this.greet(Infinity);
     }
-    const sockets = setup.sockets.map((each) => ({
+    const renumber = <T extends { fds: number[] }>(each: T): T => ({
       ...each,
       fds: each.fds.map((fd) => FIRST_INHERITED + this.fds.indexOf(fd)),
-    }));
-    this.setup = { ...setup, sockets };
+    });
+    const quic = setup.quic && { ...setup.quic, addresses: setup.quic.addresses.map(renumber) };
+    this.setup = { ...setup, sockets: setup.sockets.map(renumber), quic };
     await this.child.call(Infinity, 'prepare', this.setup);
   }
 
@@ -150,6 +151,7 @@ export class GenerationProcess implements Runner {
         this.kept.set(key, value);
         this.owner.keep(key, value);
       },
+      acceptOn: (lanes) => this.owner.acceptOn(lanes),
     };
     const logs = lendLogs(answers.log);
     const options: SpawnOptions = { cwd, env, stdio: ['ignore', 'inherit', 'inherit', 'ipc', ...this.fds] };

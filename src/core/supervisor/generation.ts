@@ -10,6 +10,7 @@ import { messageOf } from '../system/errors.js';
 import { VERSION } from '../system/version.js';
 import { Backoff } from './backoff.js';
 import type { GenerationOwner, GenerationSetup, Runner } from './protocol.js';
+import { QuicLanes } from './quic-lanes.js';
 import type { GenerationDetails } from './server-status.js';
 import type { Tally } from './tally.js';
 import { waitAtMost } from './waiting.js';
@@ -17,6 +18,7 @@ import { WorkerSurvey } from './worker-survey.js';
 import { Worker, type WorkerEnvironment } from './worker.js';
 
 const ASK_TIMEOUT = 5000;
+const OLD_MASTER = 'the master was started from an h2o without HTTP/3, so a QUIC listener needs a restart';
 /** How long services have to close, in milliseconds. */
 export const CLOSE_TIMEOUT = 15_000;
 
@@ -28,6 +30,7 @@ export class Generation implements Runner {
   private initialWorkers: Worker[] = [];
   /** The worker that serves each slot, or null while the slot is empty. */
   private slots: (Worker | null)[] = [];
+  private lanes: QuicLanes | null = null;
   private backoffs: Backoff[] = [];
   private readonly lateAnswers = new ThrottledLog((line) => this.owner.log(line));
   private readonly survey = new WorkerSurvey();
@@ -39,9 +42,12 @@ export class Generation implements Runner {
     private readonly masterLogs?: MasterLogs,
   ) {}
 
-  async prepare({ plan: given, sockets, kept: entries }: GenerationSetup): Promise<void> {
+  async prepare({ plan: given, sockets, quic, kept: entries }: GenerationSetup): Promise<void> {
     const plan = given as Plan;
     const log = (line: string): void => this.owner.log(line);
+    if (plan.quic !== null && quic !== undefined) this.lanes = new QuicLanes(quic, plan.quic.workers);
+    else if (plan.quic !== null && plan.listeners.length === 0) throw new Error(OLD_MASTER);
+    else if (plan.quic !== null) log(`warning: ${OLD_MASTER}; until then, clients will use HTTP/2`);
     const kept = this.keep(new Map(entries));
     const { masterLogs } = this;
     this.services = startServices(plan.services, (id) => ({
@@ -69,6 +75,7 @@ export class Generation implements Runner {
     this.backoffs = this.initialWorkers.map(() => new Backoff());
     this.slots = this.initialWorkers.splice(0);
     this.slots.forEach((worker, slot) => worker && this.watch(worker, slot));
+    this.steer();
   }
 
   async stop(timeout: number, closing: number[]): Promise<number> {
@@ -136,7 +143,16 @@ export class Generation implements Runner {
   }
 
   private spawn(slot: number): Worker {
-    const worker = new Worker(slot, this.environment as WorkerEnvironment);
+    const quic = this.lanes?.take(slot);
+    const giveLaneBack = (): void => quic && this.lanes?.giveBack(quic);
+    let worker: Worker;
+    try {
+      worker = new Worker(slot, this.environment as WorkerEnvironment, quic);
+    } catch (error) {
+      giveLaneBack();
+      throw error;
+    }
+    void worker.child.exited.then(giveLaneBack);
     this.workers.add(worker);
     this.survey.add(worker);
     void worker.child.exited.then(() => this.workers.delete(worker));
@@ -155,6 +171,11 @@ export class Generation implements Runner {
     this.slots[slot] = worker;
     const empty = this.emptySlots();
     for (const each of this.slots) void each?.child.channel.notify('cover', empty);
+    this.steer();
+  }
+
+  private steer(): void {
+    if (this.lanes !== null) this.owner.acceptOn(this.lanes.accepting(this.emptySlots()));
   }
 
   private emptySlots(): number[] {
@@ -177,6 +198,7 @@ export class Generation implements Runner {
     let worker: Worker | null = null;
     try {
       worker = this.spawn(slot);
+      this.steer();
       await worker.prepare();
       if (!this.stopping) await worker.listen();
       this.assign(slot, worker);

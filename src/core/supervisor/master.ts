@@ -16,6 +16,7 @@ import { type Inheritance, divideInheritance } from './inherited.js';
 import type { Invocation } from './invocation.js';
 import { Notifier } from './notifier.js';
 import { type GenerationOwner, type MasterPlan, PROTOCOL, type Runner } from './protocol.js';
+import type { QuicPorts } from './quic-ports.js';
 import { Release } from './release.js';
 import { type ReleaseHost, type Replacement, replaceGeneration } from './replace-generation.js';
 import { StatusReport } from './status-report.js';
@@ -44,6 +45,7 @@ export class Master {
   private readonly control: ControlServer;
   private readonly statusReport = new StatusReport();
   private readonly notifier = Notifier.take((line) => this.log(line));
+  private quicPorts: QuicPorts | null = null;
   private signalWaits = false;
   /** Settles once a new generation has either taken over or gone, and so each socket has one owner again. */
   private changing: Promise<unknown> = Promise.resolve();
@@ -110,7 +112,8 @@ export class Master {
           plan,
           attempt.signal,
           Infinity,
-          async () => (inUse = await describeInUse(plan.listeners.some(({ tls }) => tls !== null))),
+          async () =>
+            (inUse = await describeInUse(Boolean(plan.quic) || plan.listeners.some(({ tls }) => tls !== null))),
         );
         await this.switchTo(release, plan, this.realConfig());
       } catch (error) {
@@ -295,6 +298,14 @@ export class Master {
       beforeListening,
     );
     this.updateExitCleaner();
+    if (plan.quic) {
+      this.quicPorts ??= new (await import('./quic-ports.js')).QuicPorts(this.log);
+      release.quic = this.quicPorts.lease(plan.quic);
+      // A server that takes its TCP ports over from another, or from its parent, may well be denied the UDP ones.
+      const mayLackPorts = (inheritance !== null || plan.process.reusePort) && plan.listeners.length > 0;
+      const skip = (error: unknown): void => release.log(`${messageOf(error)}; it has no HTTP/3 until the next deploy`);
+      await release.quic.bind(release.bindings, mayLackPorts ? skip : undefined);
+    }
     signal.throwIfAborted();
     const sockets = release.bindings.map(({ listener, sockets: bound }) => ({
       listener,
@@ -302,7 +313,10 @@ export class Master {
     }));
     await unlessAborted(
       signal,
-      Promise.all([release.runner.prepare({ plan, sockets, kept: [...release.kept] }), meanwhile?.()]),
+      Promise.all([
+        release.runner.prepare({ plan, sockets, quic: release.quic?.setup, kept: [...release.kept] }),
+        meanwhile?.(),
+      ]),
     );
   }
 
@@ -337,7 +351,9 @@ export class Master {
     const successor = this.current === release ? null : this.current;
     // Our copies close first, so that the worker that empties an accept queue is the last to hold its socket.
     const closing = releaseBindings(release.bindings, successor?.bindings);
+    release.quic?.retire();
     const cutOff = await release.runner.stop(timeout, closing);
+    release.quic?.end();
     await others;
     this.releases.delete(release);
     release.givePidFileUp([...this.releases]);

@@ -9,13 +9,15 @@ import type { Answers } from '../server/answer-history.js';
 import type { HealthTarget } from '../server/health.js';
 import type { BindSettings, ListenerNeeds } from '../server/listeners.js';
 import type { OpenWork } from '../server/open-work.js';
+import type { QuicAssignment, QuicNeeds } from '../server/quic/addresses.js';
 import type { GenerationDetails } from './server-status.js';
 import type { Tally } from './tally.js';
 
 /**
  * Raise it when a running master could misread new code: after a change to the types from here down to GenerationOwner,
- * to MasterLogCalls, to control.ts's messages, to Channel's framing, or to the place of generation-main.js. `hello`
- * must never change. A new call needs no new number if the master copes with code that does not know it.
+ * to MasterLogCalls, to control.ts's messages, to Channel's framing, to the form of a QUIC connection ID, or to the
+ * place of generation-main.js. `hello` must never change. A new call needs no new number if the master copes with code
+ * that does not know it.
  */
 export const PROTOCOL = 1;
 
@@ -23,12 +25,27 @@ export const PROTOCOL = 1;
 export interface MasterPlan {
   process: BindSettings & Pick<ProcessPlan, 'pidFile' | 'errorLog' | 'drainTimeout'>;
   listeners: ListenerNeeds[];
+  /** Code older than HTTP/3 leaves it out, and a master older than HTTP/3 does not read it. */
+  quic?: MasterQuicPlan | null;
+}
+
+export interface MasterQuicPlan {
+  listeners: QuicNeeds[];
+  lanes: number;
+}
+
+export interface QuicSetup {
+  /** The lanes that are this generation's alone. */
+  lanes: number[];
+  /** `fds` has the address's sockets by lane. `secret` is in hexadecimal. */
+  addresses: { listener: number; port: number; secret: string; fds: number[] }[];
 }
 
 export interface GenerationSetup {
   plan: MasterPlan;
   /** One entry for each address. Descriptor numbers are the receiver's own. */
   sockets: { listener: number; fds: number[] }[];
+  quic?: QuicSetup;
   kept: [key: string, value: unknown][];
 }
 
@@ -61,6 +78,8 @@ export interface GenerationCalls extends Runner {
 export interface GenerationOwner {
   log(line: string): void;
   keep(key: string, value: unknown): void;
+  /** Names the lanes on which it takes new connections. Only a generation that was given lanes calls it. */
+  acceptOn(lanes: number[]): void;
 }
 
 /** A socket of another slot. */
@@ -78,6 +97,7 @@ export interface WorkerSetup {
   /** Descriptor numbers are the worker's own. */
   sockets: { listener: number; fd: number }[];
   spares: SpareSocket[];
+  quic?: QuicAssignment;
   services: Record<string, { descriptors: number[]; state: unknown; stream?: number }>;
 }
 

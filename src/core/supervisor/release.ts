@@ -6,6 +6,7 @@ import { messageOf } from '../system/errors.js';
 import { realPath } from '../system/real-path.js';
 import { removePidFile, writePidFile } from './pid-file.js';
 import type { GenerationOwner, MasterPlan, Runner } from './protocol.js';
+import type { QuicLease } from './quic-ports.js';
 
 export class Release<R extends Runner = Runner> {
   readonly runner: R;
@@ -15,6 +16,7 @@ export class Release<R extends Runner = Runner> {
   number = 0;
   config: string | null = null;
   bindings: Binding[] = [];
+  quic: QuicLease | null = null;
   errorLog: ErrorLog | null = null;
   pidFile: string | null = null;
   /** The process that the pid file named before. It gets the file back if this release never serves. */
@@ -24,13 +26,27 @@ export class Release<R extends Runner = Runner> {
   exposed = false;
 
   /** It starts with the values that the services of `predecessor` have kept. */
-  constructor(create: (owner: GenerationOwner) => R, predecessor: Release | null, log: (line: string) => void) {
+  constructor(
+    create: (owner: GenerationOwner) => R,
+    predecessor: Release | null,
+    readonly log: (line: string) => void,
+  ) {
     this.kept = new Map(predecessor?.kept);
-    this.runner = create({ log, keep: (key, value) => void this.kept.set(key, value) });
+    this.runner = create({
+      log,
+      keep: (key, value) => void this.kept.set(key, value),
+      acceptOn: (lanes) => this.quic?.accept(lanes),
+    });
   }
 
   get urls(): string[] {
-    return this.bindings.map(({ url }) => url);
+    return [...this.bindings.map(({ url }) => url), ...(this.quic?.urls ?? [])];
+  }
+
+  /** The descriptors of all its sockets. */
+  get fds(): number[] {
+    const udp = this.quic?.setup.addresses.flatMap(({ fds }) => fds) ?? [];
+    return [...this.bindings.flatMap(({ sockets }) => sockets.map(({ fd }) => fd)), ...udp];
   }
 
   /** Gives the sockets this release's settings again, after a later release has changed them and then failed. */

@@ -49,10 +49,9 @@ export async function replaceGeneration(
   signal.throwIfAborted();
   const { invocation: origin, config } = host.origin();
   const old = host.current();
-  const fds = old.bindings.flatMap(({ sockets }) => sockets.map(({ fd }) => fd));
   const code = findCode(origin);
   const release = host.createRelease(
-    (owner) => new GenerationProcess(code, fds, owner),
+    (owner) => new GenerationProcess(code, old.fds, owner),
     (log) => report({ log }),
   );
   const watch = request.watch === undefined ? null : new Watch(request.watch, old, release);

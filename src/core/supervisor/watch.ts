@@ -41,6 +41,7 @@ export class Watch {
         throw new DeployError('failed', `--watch cannot be used with the ${name} generation: ${reason}`);
     }
     this.before = (await old.runner.tally(BASELINE_TIMEOUT)).recent;
+    if (candidate.quic !== null) candidate.quic.percent = this.request.canary ?? 100;
     await candidate.runner.setShare({ from: 0, to: this.share, listeners: sharedListeners(candidate, old) });
   }
 

@@ -5,6 +5,7 @@ import type { Plan } from '../feature-api/plan.js';
 import type { Service } from '../feature-api/service.js';
 import { logLines } from '../logging/log-lines.js';
 import { shareOf } from '../server/listeners.js';
+import type { QuicAssignment } from '../server/quic/addresses.js';
 import { VERSION } from '../system/version.js';
 import { Child, FIRST_INHERITED } from './child.js';
 import type { GenerationSetup, SpareSocket, WorkerCalls, WorkerOwner, WorkerSetup } from './protocol.js';
@@ -40,6 +41,7 @@ export class Worker {
   constructor(
     readonly slot: number,
     { plan, sockets, services, log }: WorkerEnvironment,
+    quic?: QuicAssignment,
   ) {
     this.log = log;
     const inherited: (number | 'pipe')[] = [];
@@ -52,6 +54,10 @@ export class Worker {
         shareOf(fds, slot, plan.process.workers).map((fd) => ({ listener, fd: pass(fd) })),
       ),
       spares: sparesOf(sockets, slot, plan.process.workers).map((spare) => ({ ...spare, fd: pass(spare.fd) })),
+      quic: quic && {
+        ...quic,
+        sockets: quic.sockets.map((each) => ({ ...each, fd: each.fd === null ? null : pass(each.fd) })),
+      },
       services: Object.fromEntries(
         [...services].map(([id, service]) => [
           id,
