@@ -9,6 +9,7 @@ _h2o_value() {
     'h2o serve -m'|'h2o serve --mode') offer='worker master daemon test' ;;
     'h2o serve -l'|'h2o serve --listen') offer='' ;;
     'h2o serve --proxy') offer='' ;;
+    'h2o serve --php') offer=':f' ;;
     'h2o check-config -c'|'h2o check-config --conf') offer=':f' ;;
     'h2o check-config --format') offer='text json github' ;;
     'h2o check-config --explain') offer='' ;;
@@ -87,7 +88,7 @@ _h2o() {
   elif [[ $word == -* ]]; then
     case $command in
       'h2o') offer='-c --conf -t --test -m --mode -v --version -h --help' ;;
-      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --tls --proxy -h --help' ;;
+      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --tls --proxy --preserve-host --php -h --help' ;;
       'h2o check-config') offer='-c --conf --no-files --strict --format --explain -h --help' ;;
       'h2o hot-deploy') offer='-c --conf --pid-file --health --timeout --drain-timeout --watch --max-error-rate --canary --no-wait --json -h --help' ;;
       'h2o status') offer='-c --conf --pid-file --json -h --help' ;;

@@ -2,10 +2,10 @@ import { completionScript } from '../../dist/commands/completion.js';
 import { createProgram } from '../../dist/commands/program.js';
 import { commandPages } from './command-pages.js';
 import { configurationPage } from './configuration-page.js';
-import { withDirectiveTable } from './directive-table.js';
+import { directiveReference } from './directive-reference.js';
 import { configurationSchema } from './schema.js';
 
-/** Each file's text by its path. `read` gives the present text of those that are only partly generated. */
+/** Each file's text by its path. `read` gives the present text of one that is only partly generated. */
 export function generatedFiles(read) {
   const program = createProgram();
   const pages = [...commandPages(program), ['h2o.conf.5', configurationPage()]].map(([name, text]) => [
@@ -19,7 +19,7 @@ export function generatedFiles(read) {
     ['completions/_h2o', completionScript(program, 'zsh')],
     ['completions/h2o.fish', completionScript(program, 'fish')],
     ['share/h2o.conf.schema.json', `${JSON.stringify(configurationSchema(), null, 2)}\n`],
-    ['docs/compatibility.md', withDirectiveTable(read('docs/compatibility.md'))],
+    ['docs/directives.md', directiveReference()],
     ['package.json', `${JSON.stringify(manifest, null, 2)}\n`],
   ]);
 }

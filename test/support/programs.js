@@ -7,7 +7,7 @@ const FIXED = { 'debian-h2o': '/usr/bin/h2o' };
 
 export function findProgram(name) {
   if (name in FIXED) return existsSync('/usr/share/doc/h2o') && existsSync(FIXED[name]) ? FIXED[name] : undefined;
-  return [...process.env.PATH.split(delimiter), '/usr/sbin']
+  return [...process.env.PATH.split(delimiter), '/usr/sbin', '/usr/lib/cgit']
     .map((directory) => join(directory, name))
     .find((path) => existsSync(path));
 }

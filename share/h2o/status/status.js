@@ -94,7 +94,7 @@ function showTables(status) {
       ['Began', 'Client', 'Protocol', 'Method', 'Host', 'Path', 'User agent'],
       requests,
       'None.',
-      'wide',
+      'wide requests',
     ),
   );
   [...byId('tables').children].forEach((section, index) => (section.scrollLeft = scrolls[index] ?? 0));

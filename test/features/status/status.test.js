@@ -195,7 +195,7 @@ testWith('chromium')(
     const site = await startStatus(t, { '/slow': slow.path, '/down': { 'proxy.reverse.url': 'http://127.0.0.1:1' } });
     const browser = await chromium.launch({ executablePath: findProgram('chromium') });
     t.teardown(() => browser.close());
-    const page = await browser.newPage();
+    const page = await browser.newPage({ viewport: { width: 1200, height: 800 } });
     const problems = [];
     page
       .on('pageerror', (error) => problems.push(error.message))
@@ -204,13 +204,17 @@ testWith('chromium')(
     await page.getByRole('cell', { name: 'http://127.0.0.1:1' }).waitFor();
     const markup = '<img src=x onerror=alert(1)>';
     const pending = site.get('/slow/<b>', { headers: { 'user-agent': markup } });
+    const long = site.get(`/slow/${'a'.repeat(200)}`, { headers: { 'user-agent': 'Mozilla/5.0 '.repeat(15) } });
     await site.get('/missing');
-    for (const name of [markup, '/slow/<b>', 'status-errors.404']) await page.getByRole('cell', { name }).waitFor();
+    for (const name of [markup, 'a'.repeat(200), '/slow/<b>', 'status-errors.404'])
+      await page.getByRole('cell', { name }).waitFor();
     t.is(await page.locator('img, b').count(), 0);
     t.is(await page.evaluate('getComputedStyle(document.querySelector("main")).display'), 'grid');
+    const isCut = '[...document.querySelectorAll("section, td")].some((box) => box.scrollWidth > box.clientWidth)';
+    t.false(await page.evaluate(isCut));
     t.deepEqual(problems, []);
     slow.release();
-    await pending;
+    await Promise.all([pending, long]);
     await site.close();
     t.regex(await page.getByRole('alert').textContent(), /cannot be reached/);
   },
