@@ -62,7 +62,7 @@ async function drawStatus() {
   );
   const paths = {
     '/': { 'file.dir': tempDir({ 'index.html': 'home' }) },
-    '/api': { 'proxy.reverse.url': backend.url },
+    '/api': { 'proxy.reverse.url': backend.url, 'proxy.timeout.io': '5m' },
     '/status': { status: true },
   };
   const config = {
@@ -78,7 +78,7 @@ async function drawStatus() {
   scope.teardown(() => stream.destroy());
   const page = await browser.newPage({ viewport: { width: 1200, height: 100 } });
   await page.goto(`${url}status/`);
-  for (let round = 0; round < 300; round++) {
+  for (let round = 0; round < 1200; round++) {
     const targets = ['/', '/', '/api/orders', round % 20 === 0 ? '/missing' : '/'];
     await Promise.all([sleep(100), ...targets.map((path) => request(url, path))]);
   }
