@@ -18,6 +18,7 @@ CALLS = {
     'bind': (49, 200), 'listen': (50, 201), 'getsockname': (51, 204), 'setsockopt': (54, 208), 'getsockopt': (55, 209),
     'sendfile': (40, 71), 'capset': (126, 91), 'prctl': (157, 167), 'sched_setaffinity': (203, 122),
     'epoll_wait': (232, None), 'epoll_ctl': (233, 21), 'epoll_pwait': (281, 22), 'accept4': (288, 242), 'statx': (332, 291),
+    'recvmmsg': (299, 243), 'sendmmsg': (307, 269),
 }
 LOAD_WORD, JUMP_IF_EQUAL, RETURN = 0x20, 0x15, 0x06
 SECCOMP_RET_ERRNO, SECCOMP_RET_ALLOW = 0x50000, 0x7FFF0000

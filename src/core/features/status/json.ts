@@ -1,5 +1,5 @@
 // H2O's status JSON, with sections of our own after its four.
-import type { Plan } from '../../feature-api/plan.js';
+import { type Plan, allListeners } from '../../feature-api/plan.js';
 import { VERSION } from '../../system/version.js';
 import { formatTime, splitLayout } from '../log/time-layout.js';
 import { type ServerSnapshot, TIMED_PHASES } from './snapshot.js';
@@ -123,7 +123,7 @@ function main({ startedAt, connections, accepted }: ServerSnapshot, plan: Plan):
     'generation': Number(process.env.SERVER_STARTER_GENERATION) || null,
     'connections': connections,
     'max-connections': plan.process.maxConnections,
-    'listeners': plan.listeners.length,
+    'listeners': allListeners(plan).length,
     'worker-threads': plan.process.workers,
     'num-sessions': accepted,
   };

@@ -9,7 +9,7 @@ type Labels = Record<string, string | number>;
 type Sample = [labels: Labels, value: number, suffix?: string];
 
 /** The fields of reports that only grow. */
-const GROWING = ['requests', 'failures', 'dropped-lines', ...Object.keys(noCounts())];
+const GROWING = ['requests', 'failures', 'dropped-lines', 'accepted', 'refused', ...Object.keys(noCounts())];
 
 export function renderMetrics(snapshot: ServerSnapshot, plan: Plan): string {
   return [
