@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import http2 from 'node:http2';
+import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -24,7 +25,8 @@ function proxied(title, tls, load) {
       const root = tempDir({ 'small.html': 'x'.repeat(612), 'large.bin': PIECE });
       const backend = await startServer(
         isInstalled('h2o') ? 'h2o' : 'h2o-ts',
-        { paths: { '/': { 'file.dir': root } } },
+        // H2O reads a whole upload before it redirects, and h2load counts a redirect as a success.
+        { paths: { '/': { 'file.dir': root }, '/upload': { redirect: '/done' } } },
         { core: LOAD_CORE },
       );
       const address = `127.0.0.1:${backend.port}`;
@@ -33,7 +35,7 @@ function proxied(title, tls, load) {
         nginx: {
           http:
             `upstream app { server ${address}; keepalive 2048; } proxy_temp_path ${tempDir()}; ` +
-            'proxy_max_temp_file_size 0;',
+            'proxy_max_temp_file_size 0; proxy_request_buffering off; client_max_body_size 0;',
           server: 'location / { proxy_pass http://app; proxy_http_version 1.1; proxy_set_header Connection ""; }',
         },
         caddy: `reverse_proxy ${address} {\ntransport http {\nkeepalive_idle_conns_per_host 2048\n}\n}`,
@@ -126,6 +128,14 @@ export default {
     h2load('/small.html', ['-c16', '-m8']),
   ),
   'proxy-large': proxied('1 MB file through the proxy, HTTP/1', false, wrk('/large.bin', ['-c16'])),
+  'proxy-large-http2': proxied(
+    '1 MB file through the proxy, HTTP/2 with TLS',
+    true,
+    h2load('/large.bin', ['-c8', '-m2']),
+  ),
+  'proxy-upload-http2': proxied('1 MB uploads through the proxy, HTTP/2 with TLS', true, (origin, seconds) =>
+    h2load('/upload', ['-c8', '-m2', '-d', join(tempDir({ upload: PIECE }), 'upload')])(origin, seconds),
+  ),
   'proxy-memory': {
     title: 'A 1 GB upload to a slow backend, and a 1 GB download to a slow client',
     run: measureMemory,

@@ -2,7 +2,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { parseUrl } from '../core/client/origin.js';
+import { parseUrl, withoutH2c } from '../core/client/origin.js';
 import type { Config } from '../core/config/tree.js';
 import { usableCpus } from '../core/system/cpu-count.js';
 import { toOctets } from '../core/system/octets.js';
@@ -113,7 +113,7 @@ function parsePhpSocket(value: string): Config {
 function passOn({ proxy: url, preserveHost }: QuickFlags): Config {
   if (url === undefined && preserveHost === true) throw new Exit(EXIT_USAGE, '--preserve-host needs --proxy');
   if (url === undefined) return {};
-  if (parseUrl(toOctets(url)) === null)
+  if (parseUrl(toOctets(withoutH2c(url))) === null)
     throw new Exit(EXIT_USAGE, `--proxy takes a URL, such as http://127.0.0.1:3000, but got ${JSON.stringify(url)}`);
   return {
     'proxy.reverse.url': url,

@@ -7,6 +7,7 @@ import { GOING_AWAY, digest, ok, startBackend, startRawBackend } from '../suppor
 import { makeCertificate } from '../support/certificates.js';
 import { freePort } from '../support/clients.js';
 import { patternBytes } from '../support/files.js';
+import { reset, startBareBackend, startHttp2Backend } from '../support/http2-backends.js';
 
 function clientFor(t, options) {
   const client = createClient({ keepAliveTimeout: 60_000, ...options });
@@ -203,4 +204,35 @@ test('a damaged response gives a response or a ClientError, and never a hang', a
     { seed: 5, numRuns: 300 },
   );
   t.deepEqual([...outcomes].sort(), ['closed', 'malformed', 'response']);
+});
+
+test('speaks HTTP/2 to an h2c URL, and to an https one with the http2 option', async (t) => {
+  const { cert, key } = await makeCertificate();
+  const handler = (incoming, response) => {
+    response.addTrailers({ 'x-version': incoming.httpVersion });
+    incoming.pipe(response);
+  };
+  const plain = await startHttp2Backend(t, handler);
+  const secure = await startHttp2Backend(t, handler, { cert, key, allowHTTP1: true });
+  const client = clientFor(t, { ca: cert, http2: true });
+  const body = patternBytes(1_000_000);
+  const ask = async (one, { url }) => {
+    const response = await one.request(url, { method: 'POST', body });
+    t.is(digest(response.body), digest(body));
+    return response.trailers.get('x-version');
+  };
+  const backends = [plain, plain, secure, secure, await startBackend(t, handler)];
+  t.deepEqual(await Promise.all(backends.map((each) => ask(client, each))), ['2.0', '2.0', '2.0', '2.0', '1.1']);
+  t.deepEqual([plain.sockets.length, secure.sockets.length], [1, 1]);
+  t.is(await ask(clientFor(t, { ca: cert }), secure), '1.1');
+  t.throws(() => createClient({ http2: 'yes' }), { instanceOf: TypeError, message: /http2 must be true or false/ });
+});
+
+test('a stream that the server resets, or that the caller aborts, fails alone', async (t) => {
+  const aborter = new AbortController();
+  const backend = await startBareBackend(t, ({ id }) => (id === 1 ? reset(id, 2) : aborter.abort()));
+  const client = clientFor(t);
+  t.regex((await failsWith(t, client.request(backend.url), 'reset')).message, /INTERNAL_ERROR/);
+  await failsWith(t, client.request(backend.url, { signal: aborter.signal }), 'cancelled');
+  t.is(backend.sockets.length, 1);
 });

@@ -13,6 +13,7 @@ import {
   frame,
   literals,
   requestFrame,
+  splitFrames,
   word,
 } from '../support/http2-frames.js';
 
@@ -98,19 +99,6 @@ function toSteps(list) {
   });
 }
 
-function framesOf(output) {
-  const frames = [];
-  for (let at = 0; at < output.length; at += 9 + output.readUIntBE(at, 3)) {
-    frames.push({
-      type: output[at + 3],
-      flags: output[at + 4],
-      id: output.readUInt32BE(at + 5),
-      payload: output.subarray(at + 9, at + 9 + output.readUIntBE(at, 3)),
-    });
-  }
-  return frames;
-}
-
 /** Gives what the server sent, as steps of one frame each would see it, between the client's own frames. */
 function serve(steps, lengths) {
   const engine = runEngine('HTTP/2');
@@ -121,8 +109,8 @@ function serve(steps, lengths) {
     else feed(step, lengths, engine.receive);
     const output = engine.output();
     talk.push({
-      sent: step === 'answer' || step === OPENING ? null : framesOf(step)[0],
-      received: framesOf(output.subarray(heard)),
+      sent: step === 'answer' || step === OPENING ? null : splitFrames(step)[0],
+      received: splitFrames(output.subarray(heard)),
     });
     heard = output.length;
   }

@@ -1,4 +1,5 @@
-// The promise of a deploy, end to end: a proxy in front of a going-away server loses no POST and runs none twice.
+// The promise of a deploy, end to end: a proxy in front of a going-away server loses no POST and runs none twice. Nor
+// does it over HTTP/2 to that server, or with calls of gRPC.
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
@@ -6,34 +7,43 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { request } from '../support/clients.js';
 import { startDeployment } from '../support/deploy.js';
+import { grpcClient, startGrpcBackend } from '../support/grpc.js';
 import { createLedger, http2Sender } from '../support/posts.js';
 import { startSite } from '../support/site.js';
 
-const DEPLOYS = 50;
+const DEPLOYS = Number(process.env.H2O_TEST_DEPLOYS ?? 50);
 const FLAWLESS = { errors: [], lost: [], twice: [] };
 
-function http1Sender(t, url) {
+function http1Sender(t, url, path = '/') {
   const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
   t.teardown(() => agent.destroy());
-  return (body) => request(url, '/', { method: 'POST', body, agent });
+  return (body) => request(url, path, { method: 'POST', body, agent });
 }
 
 test.serial(`${DEPLOYS} deploys of both tiers under constant POSTs`, async (t) => {
-  t.timeout(600_000);
+  t.timeout(12_000 * DEPLOYS + 60_000);
   const back = await startDeployment(t, { 'going-away': true });
-  const front = await startDeployment(t, { hosts: { default: { paths: { '/': { 'proxy.reverse.url': back.url } } } } });
+  const service = await startGrpcBackend(t);
+  const paths = {
+    '/': { 'proxy.reverse.url': back.url },
+    '/h2c': { 'proxy.reverse.url': `h2c://127.0.0.1:${back.port}/` },
+    '/test.Echo': { 'proxy.reverse.url': `${service.url}/test.Echo` },
+  };
+  const front = await startDeployment(t, { hosts: { default: { paths } } });
   const ledger = createLedger();
   const multiplexed = http2Sender(t, front.url);
   let running = true;
   // Uneven pauses leave pooled connections idle, which is where the race is.
-  const lanes = [http1Sender(t, front.url), http1Sender(t, front.url), multiplexed, multiplexed, multiplexed].map(
-    async (send, lane) => {
-      for (let count = 0; running && count < 100_000; count++) {
-        await ledger.post(send);
-        await sleep(5 + ((count * 7 + lane * 13) % 50));
-      }
-    },
-  );
+  const senders = [http1Sender(t, front.url), http1Sender(t, front.url), multiplexed, multiplexed, multiplexed];
+  const [client, calls] = [grpcClient(t, front.port), []];
+  const tasks = [...senders, http1Sender(t, front.url, '/h2c')].map((send) => () => ledger.post(send));
+  tasks.push(async () => calls.push(await client.ask(`call-${calls.length}`)));
+  const lanes = tasks.map(async (task, lane) => {
+    for (let count = 0; running && count < 100_000; count++) {
+      await task();
+      await sleep(5 + ((count * 7 + lane * 13) % 50));
+    }
+  });
   const deployAll = async (tier, before) => {
     for (let round = 1; round <= DEPLOYS; round++) {
       before(round);
@@ -48,7 +58,9 @@ test.serial(`${DEPLOYS} deploys of both tiers under constant POSTs`, async (t) =
   await ledger.post(multiplexed);
   t.deepEqual(ledger.audit(back.ran()), FLAWLESS);
   t.is(ledger.versions.size, DEPLOYS + 1);
-  t.log(`${back.ran().length} requests`);
+  const asked = calls.map((_, index) => `call-${index}`);
+  t.deepEqual([calls, service.ran], [asked, asked]);
+  t.log(`${back.ran().length} requests and ${calls.length} calls`);
 });
 
 /**

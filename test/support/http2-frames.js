@@ -23,6 +23,20 @@ export function frame(type, flags, id, payload = Buffer.alloc(0)) {
   return Buffer.concat([head, Buffer.from(payload)]);
 }
 
+/** The frames in these bytes, with their types as numbers. */
+export function splitFrames(output) {
+  const frames = [];
+  for (let at = 0; at < output.length; at += 9 + output.readUIntBE(at, 3)) {
+    frames.push({
+      type: output[at + 3],
+      flags: output[at + 4],
+      id: output.readUInt32BE(at + 5),
+      payload: output.subarray(at + 9, at + 9 + output.readUIntBE(at, 3)),
+    });
+  }
+  return frames;
+}
+
 export function word(value) {
   const bytes = Buffer.alloc(4);
   bytes.writeUInt32BE(value);

@@ -1,18 +1,19 @@
 // One request, through however many connections it takes. It is sent again only when that cannot make it run twice:
-// after `599 Going Away`, or, if it is idempotent, after a reused connection died without a word (RFC 9112 section
-// 9.3.1) or the server turned out not to read chunks.
+// after `599 Going Away` or a stream of HTTP/2 that was turned away, or, if it is idempotent, after a reused connection
+// died without a word (RFC 9112 section 9.3.1) or the server turned out not to read chunks.
 import type { BodyStream } from '../http/body-stream.js';
 import type { TlsInfo } from '../http/connection-info.js';
 import { type Fields, listMembers } from '../http/fields.js';
 import type { UpstreamInfo } from '../http/upstream.js';
 import type { Transport } from '../net/transport.js';
 import { type Deferred, defer, now } from '../system/turn.js';
-import { ClientError } from './client-error.js';
+import { ClientError, type ClientErrorCode } from './client-error.js';
 import { ClientConnection } from './connection.js';
 import { Dial, type DialListener } from './dial.js';
 import type { Credentials, Logins } from './logins.js';
 import type { ConnectionPool } from './pool.js';
 import type { RequestBody } from './request-body.js';
+import type { ListedHead } from './request-head.js';
 import type { Response } from './response.js';
 import { SteppedTimer } from './stepped-timer.js';
 import type { Tunnel } from './tunnel.js';
@@ -36,6 +37,22 @@ export interface CallListener {
    * `onResponse`.
    */
   onUploadCut?(error: ClientError): void;
+  /** A response's body has broken off over HTTP/2. If this returns trailers, the body ends with them and is not aborted. */
+  onBodyFailure?(error: ClientError): Fields | null;
+  /** The call goes by HTTP/1.1, since the server has declined HTTP/2. */
+  onFallBack?(): void;
+}
+
+/** What carries one attempt at a call: a connection of HTTP/1, or a stream of HTTP/2. */
+export interface Carrier {
+  /** An earlier request was answered on its connection. */
+  readonly reused: boolean;
+  /** The listener has finished with the response, or has all of it, and the request body is still being sent. */
+  readonly outlastsResponse: boolean;
+  /** Ends the attempt. The call hears no more of it. */
+  destroy(): void;
+  /** Ends the attempt with an error: for the response's body if that has been handed over, else for the call. */
+  fail(code: ClientErrorCode, cause: string): void;
 }
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE']);
@@ -44,6 +61,8 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE'])
  * milliseconds.
  */
 const FIRST_BODY_WAIT = 500;
+/** A body of unknown length on a stream may never end, so only this many bytes of it are kept to be sent again. */
+const KEPT_OF_A_STREAM = 1024 * 1024;
 
 export class Call implements UpstreamInfo, DialListener, Deferred {
   /** Goes first on a connection that is made for this request alone. */
@@ -54,6 +73,8 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   credentials: Credentials = 'none';
   /** The connections that belong to the client on whose behalf the request is sent. */
   logins: Logins | null = null;
+  /** It is a call of gRPC, whose two bodies are messages that may answer one another. */
+  isGrpc = false;
   /** Runs when the request is over, however it went. */
   onFinish: (() => void) | null = null;
 
@@ -62,7 +83,7 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   /** If false, the response's payload is only counted, and its body is empty. */
   wantsBody = true;
 
-  /** How often the server has said `599 Going Away`. */
+  /** How often the server has said that it did not run the request, because it is going away or is too busy. */
   goingAways = 0;
   server = '';
   startedAt: number = now();
@@ -79,8 +100,10 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   /** Set from `send` until the request is over. */
   private pool: ConnectionPool | null = null;
   private head = '';
+  /** Set in place of `head` while the call goes by HTTP/2. */
+  private listed: ListedHead | null = null;
   private dial: Dial | null = null;
-  private connection: ClientConnection | null = null;
+  private connection: Carrier | null = null;
   private bodyTimer: SteppedTimer | null = null;
   private mayWait = true;
 
@@ -92,12 +115,13 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   ) {}
 
   /**
-   * `head` is the request line and the field lines, without the framing of `body` or the blank line.
-   * After a connect failure it may be called again, with another pool.
+   * `head` is the request line and the field lines, without the framing of `body` or the blank line. For a pool that
+   * has `http2`, it may be a list instead. After a connect failure this may be called again, with another pool.
    */
-  send(pool: ConnectionPool, head: string): void {
+  send(pool: ConnectionPool, head: string | ListedHead): void {
     this.pool = pool;
-    this.head = head;
+    this.listed = typeof head !== 'string' && pool.http2?.chooses(this) === true ? head : null;
+    this.head = typeof head === 'string' ? head : this.listed === null ? head.toText() : '';
     this.server = pool.origin.name;
     this.endedAt = 0;
     pool.active++;
@@ -105,6 +129,11 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
     // The request starts at the end of this turn. By then, any idle connection that the server has closed has left the
     // pool, and a small request body has arrived whole.
     defer(this);
+  }
+
+  /** Whether the latest attempt is by HTTP/2. */
+  get isStream(): boolean {
+    return this.listed !== null;
   }
 
   get requestLine(): string {
@@ -136,6 +165,7 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
     const { pool, body } = this;
     if (pool === null || this.dial !== null || this.connection !== null) return;
     if (body !== null && !this.prepareBody(pool, body)) return;
+    if (this.listed !== null) return this.connect(pool);
     const own = this.logins?.take(this, pool, this.mayWait);
     if (own === 'wait') return;
     const connection = own ?? (this.preamble === '' && this.goingAways === 0 ? pool.take() : undefined);
@@ -170,8 +200,22 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
 
   onConnected(transport: Transport, address: string): void {
     this.dial = null;
-    this.connection = new ClientConnection(this.pool as ConnectionPool, transport, address);
-    this.connection.send(this, this.head);
+    const connection = (this.connection = new ClientConnection(this.pool as ConnectionPool, transport, address));
+    connection.send(this, this.head);
+  }
+
+  /** The server has chosen HTTP/1.1 in a handshake that offered HTTP/2. The call may have that connection. */
+  fallBack(transport: Transport | null, address: string): void {
+    const { pool, listed, body } = this;
+    this.listed = this.connection = null;
+    if (pool === null || listed === null) return transport?.close();
+    this.head = listed.toText();
+    body?.keepAtMost(Infinity);
+    this.listener.onFallBack?.();
+    if (transport !== null && (body === null || body.length !== -1)) return this.onConnected(transport, address);
+    // A body of unknown length may have to be stored first, and the connection cannot wait for that.
+    transport?.close();
+    defer(this);
   }
 
   /** Whether a 101 may switch to these protocols (RFC 9110 section 7.8). */
@@ -194,6 +238,8 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
       this.retriesStale && error.code === 'closed' && this.connection?.reused === true && this.firstByteAt === 0;
     const again = goingAway ? ++this.goingAways <= goingAwayRetries : stale && IDEMPOTENT.has(this.method);
     const lost = this.body?.lost ?? '';
+    // A stream that is sent again may get another connection that has been used, which must not earn it a third try.
+    if (stale && this.listed !== null) this.retriesStale = false;
     if (again && lost === '') return this.connect(pool);
     if (again) error.message += `, and the request body cannot be sent again because ${lost}`;
     else if (goingAway) error.message += `, with no retry left of ${goingAwayRetries}`;
@@ -215,10 +261,12 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
    * section 6.1).
    */
   private prepareBody(pool: ConnectionPool, body: RequestBody): boolean {
-    const needsLength = pool.settings.bufferRequests || (body.length === -1 && pool.readsChunks === 'no');
+    const needsChunks = body.length === -1 && this.listed === null;
+    const needsLength = (pool.settings.bufferRequests && !this.isGrpc) || (needsChunks && pool.readsChunks === 'no');
+    if (this.listed !== null && body.length === -1 && !needsLength) body.keepAtMost(KEPT_OF_A_STREAM);
     // With `Expect`, the body must stay unread until the server has asked for it.
     const hopesForLength =
-      body.length === -1 && pool.readsChunks === 'unknown' && this.bodyTimer === null && !pool.settings.expectContinue;
+      needsChunks && pool.readsChunks === 'unknown' && this.bodyTimer === null && !pool.settings.expectContinue;
     if (body.arriving && (needsLength || hopesForLength)) {
       if (!needsLength) (this.bodyTimer = new SteppedTimer(() => defer(this))).set(FIRST_BODY_WAIT);
       body.gather(() => defer(this));
@@ -236,8 +284,10 @@ export class Call implements UpstreamInfo, DialListener, Deferred {
   }
 
   private connect(pool: ConnectionPool): void {
-    this.connection = null;
+    const { listed, connection: previous } = this;
     this.connectedAt = this.sentAt = this.firstByteAt = this.requestBodyBytes = 0;
+    this.connection = listed === null ? null : (pool.http2?.carry(this, listed, previous) ?? null);
+    if (this.connection !== null) return;
     this.dial = new Dial(pool, this.preamble, this);
     this.dial.start();
   }

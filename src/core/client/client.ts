@@ -1,4 +1,5 @@
 // The pools of one set of settings.
+import type { Multiplexer } from './http2/multiplexer.js';
 import type { Origin } from './origin.js';
 import { ConnectionPool } from './pool.js';
 import type { ClientSettings } from './settings.js';
@@ -11,10 +12,19 @@ export class Client {
   private readonly held = new Map<string, ConnectionPool>();
   /** Oldest first. */
   private readonly passing = new Map<string, ConnectionPool>();
+  private multiplex: ((pool: ConnectionPool) => Multiplexer) | null = null;
   private closed = false;
 
   constructor(readonly settings: ClientSettings) {
     this.tls = new TlsConnector(settings.tls);
+  }
+
+  /** Loads the code for HTTP/2 if the settings ask for it. Await it before asking for a pool. */
+  async loadHttp2(): Promise<void> {
+    const { http2 } = this.settings;
+    if (http2 === undefined || this.multiplex !== null) return;
+    const loaded = await import('./http2/multiplexer.js');
+    this.multiplex = (pool): Multiplexer => new loaded.Multiplexer(pool, http2);
   }
 
   /** Gives the pool for an origin that a request or a response named. Only a limited number of such pools are kept. */
@@ -27,6 +37,7 @@ export class Client {
       this.passing.delete(name);
     }
     this.passing.set(origin.name, (pool = new ConnectionPool(origin, this.settings, this.tls)));
+    pool.http2 = this.multiplex?.(pool) ?? null;
     if (this.closed) pool.close();
     return pool;
   }

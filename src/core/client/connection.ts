@@ -13,24 +13,22 @@ import { copyBytes } from '../system/octets.js';
 import { Timer, type TimerOwner } from '../system/timer.js';
 import { defer, now } from '../system/turn.js';
 import { BodyWriter } from './body-writer.js';
-import type { Call } from './call.js';
+import type { Call, Carrier } from './call.js';
 import { ClientError, type ClientErrorCode } from './client-error.js';
 import { Delivery } from './delivery.js';
 import { type Logins, isChallenge } from './logins.js';
 import type { ConnectionPool } from './pool.js';
 import { readResponseHead, readResponseTrailers } from './repair-head.js';
-import { type Response, idleTimeFor, interpretResponse, isGoingAway } from './response.js';
+import { CONTINUE_WAIT, type Response, idleTimeFor, interpretResponse, isGoingAway } from './response.js';
 import { Tunnel } from './tunnel.js';
 import { ClientUpload } from './upload.js';
 
-/** How long a body waits for `100 Continue`, which a server need not send (RFC 9110 section 10.1.1). */
-const CONTINUE_WAIT = 1000;
 /** The least time that a client's own connection may stay idle, since closing it would end the login. */
 const LOGIN_IDLE_TIME = 60_000;
 const [LF, CR, UPPER_H, LOWER_H] = [0x0a, 0x0d, 0x48, 0x68];
 const EMPTY = Buffer.alloc(0);
 
-export class ClientConnection implements TransportSink, TimerOwner, BodySource, PayloadSink {
+export class ClientConnection implements Carrier, TransportSink, TimerOwner, BodySource, PayloadSink {
   /** An earlier request was answered on it. */
   reused = false;
   private readonly timer = new Timer(this);

@@ -5,8 +5,9 @@ import { Fields } from '../http/fields.js';
 import { toOctets } from '../system/octets.js';
 import { ClientError } from './client-error.js';
 import { Client } from './client.js';
+import { withoutH2c } from './origin.js';
 import { type PendingRequest, sendRequest } from './send-request.js';
-import { DEFAULT_SETTINGS } from './settings.js';
+import { type ClientSettings, DEFAULT_MAX_STREAMS, DEFAULT_SETTINGS } from './settings.js';
 
 export interface ClientOptions {
   /**
@@ -21,6 +22,8 @@ export interface ClientOptions {
   maxResponseSize?: number;
   /** PEM certificates to trust in place of Node's own. */
   ca?: string;
+  /** Offers HTTP/2 to `https` servers. The default is false. An `h2c://` URL is always spoken to in HTTP/2. */
+  http2?: boolean;
 }
 
 export interface ClientRequest {
@@ -36,6 +39,8 @@ export interface ClientResponse {
   status: number;
   headers: Headers;
   body: Buffer;
+  /** The fields that came after the body, if any did. */
+  trailers?: Headers;
 }
 
 export interface HttpClient {
@@ -54,7 +59,7 @@ const PIECES_PER_JOIN = 1024;
 export function createClient(options: ClientOptions = {}): HttpClient {
   const timeout = count(options, 'timeout', DEFAULT_SETTINGS.ioTimeout);
   const limit = count(options, 'maxResponseSize', MAX_RESPONSE_SIZE);
-  const client = new Client({
+  const settings: ClientSettings = {
     ...DEFAULT_SETTINGS,
     connectTimeout: timeout,
     firstByteTimeout: timeout,
@@ -62,16 +67,20 @@ export function createClient(options: ClientOptions = {}): HttpClient {
     keepAliveTimeout: count(options, 'keepAliveTimeout', DEFAULT_SETTINGS.keepAliveTimeout),
     goingAwayRetries: count(options, 'goingAwayRetries', DEFAULT_SETTINGS.goingAwayRetries),
     tls: { ...DEFAULT_SETTINGS.tls, ca: options.ca ?? null },
-  });
+  };
+  if (typeof (options.http2 ?? false) !== 'boolean')
+    throw new TypeError(`http2 must be true or false, but is ${String(options.http2)}`);
+  const http1 = new Client(settings);
+  const http2 = new Client({ ...settings, http2: { ratio: 100, maxStreams: DEFAULT_MAX_STREAMS } });
   return {
     async request(url, { method = 'GET', headers = {}, body, signal } = {}): Promise<ClientResponse> {
       const bytes = body === undefined ? null : toBuffer(body, 'body must be a string or a Uint8Array');
-      const pending = sendRequest(client, {
-        method,
-        url: toOctets(String(url)),
-        headers: toFields(headers),
-        body: bytes,
-      });
+      const fields = toFields(headers);
+      const given = toOctets(String(url));
+      const plain = withoutH2c(given);
+      const client = plain !== given || (options.http2 === true && /^https:/i.test(given)) ? http2 : http1;
+      if (client === http2) await client.loadHttp2();
+      const pending = sendRequest(client, { method, url: plain, headers: fields, body: bytes });
       const abort = (): void => pending.abort('the request was aborted');
       if (signal?.aborted === true) abort();
       signal?.addEventListener('abort', abort);
@@ -81,23 +90,31 @@ export function createClient(options: ClientOptions = {}): HttpClient {
         signal?.removeEventListener('abort', abort);
       }
     },
-    close: (): void => client.close(),
+    close(): void {
+      http1.close();
+      http2.close();
+    },
   };
 }
 
 async function gather({ response, server }: PendingRequest, limit: number): Promise<ClientResponse> {
   const { status, fields, contentLength, body } = await response;
-  const bytes = body instanceof BodyStream ? await readUpTo(body, limit) : (body ?? Buffer.alloc(0));
-  if (bytes === null || bytes.length > limit)
+  const whole = body instanceof BodyStream ? await readUpTo(body, limit) : { bytes: body ?? Buffer.alloc(0) };
+  if (whole === null || whole.bytes.length > limit)
     throw new ClientError('too-large', server, `the response body is larger than ${limit} bytes`);
+  const headers = toHeaders(fields);
+  if (contentLength !== -1) headers.set('content-length', String(contentLength));
+  return { status, headers, body: whole.bytes, ...(whole.trailers && { trailers: toHeaders(whole.trailers) }) };
+}
+
+function toHeaders(fields: Fields): Headers {
   const headers = new Headers();
   fields.forEach((name, value) => headers.append(name, value));
-  if (contentLength !== -1) headers.set('content-length', String(contentLength));
-  return { status, headers, body: bytes };
+  return headers;
 }
 
 /** Reads a whole body. It resolves to null if the body is longer than `limit`. */
-function readUpTo(body: BodyStream, limit: number): Promise<Buffer | null> {
+function readUpTo(body: BodyStream, limit: number): Promise<{ bytes: Buffer; trailers?: Fields | null } | null> {
   const joined: Buffer[] = [];
   const pieces: Buffer[] = [];
   let size = 0;
@@ -110,13 +127,13 @@ function readUpTo(body: BodyStream, limit: number): Promise<Buffer | null> {
         resolve(null);
         return false;
       },
-      end: () => resolve(Buffer.concat([...joined, ...pieces])),
+      end: (trailers) => resolve({ bytes: Buffer.concat([...joined, ...pieces]), trailers }),
       abort: reject,
     }),
   );
 }
 
-function count(options: ClientOptions, name: Exclude<keyof ClientOptions, 'ca'>, fallback: number): number {
+function count(options: ClientOptions, name: Exclude<keyof ClientOptions, 'ca' | 'http2'>, fallback: number): number {
   const value = options[name] ?? fallback;
   if (!Number.isSafeInteger(value) || value < 0)
     throw new TypeError(`${name} must be a whole number, 0 or more, but is ${String(value)}`);

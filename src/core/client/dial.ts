@@ -20,8 +20,11 @@ export interface DialListener {
 
 /** The least time that one of several addresses gets, in milliseconds. */
 const MIN_SHARE = 2000;
+const HTTP1 = ['http/1.1'];
 
 export class Dial implements TimerOwner {
+  /** What ALPN offers. */
+  protocols: string[] = HTTP1;
   private readonly timer = new Timer(this);
   private readonly deadline: number;
   private remaining: string[] = [];
@@ -39,9 +42,11 @@ export class Dial implements TimerOwner {
     this.deadline = monotonic() + pool.settings.connectTimeout;
   }
 
-  start(): void {
+  /** With `only`, it tries that address alone. */
+  start(only: string | null = null): void {
     this.timer.set(this.pool.settings.connectTimeout);
-    if (this.pool.origin.socketPath === null) this.pool.resolver.resolve(this.onResolved);
+    if (only !== null) this.onResolved([only], null);
+    else if (this.pool.origin.socketPath === null) this.pool.resolver.resolve(this.onResolved);
     else this.onResolved([''], null);
   }
 
@@ -92,12 +97,17 @@ export class Dial implements TimerOwner {
     if (this.preamble !== '') outbox.writeOctets(transport, this.preamble);
     if (this.pool.origin.scheme === 'http') return this.succeed(transport);
     outbox.flush();
-    const socket = this.pool.tls.secure((transport as SocketTransport).detach(), this.pool.origin, (error) => {
-      if (this.handshake !== socket) return;
-      if (error !== null) return this.tryNext('tls', `the TLS handshake failed: ${shortMessage(error)}`);
-      const info = describeTls(socket);
-      this.succeed(new SocketTransport(socket, () => info));
-    });
+    const socket = this.pool.tls.secure(
+      (transport as SocketTransport).detach(),
+      this.pool.origin,
+      this.protocols,
+      (error) => {
+        if (this.handshake !== socket) return;
+        if (error !== null) return this.tryNext('tls', `the TLS handshake failed: ${shortMessage(error)}`);
+        const info = describeTls(socket);
+        this.succeed(new SocketTransport(socket, () => info));
+      },
+    );
     this.handshake = socket;
   }
 

@@ -39,6 +39,11 @@ export function parseUrl(url: string): Destination | null {
   return origin === null || /[^\x21-\x7e]/.test(target) ? null : { origin, target };
 }
 
+/** `h2c://` is `http://` for a server that is known to speak HTTP/2. Any other URL is returned as it is. */
+export function withoutH2c(url: string): string {
+  return url.replace(/^h2c:/i, 'http:');
+}
+
 function networkOrigin(scheme: Scheme, authority: string): Origin | null {
   const parsed = parseAuthority(authority);
   if (parsed === null || parsed.port === 0) return null;

@@ -1,5 +1,6 @@
 // The connections to one origin.
 import type { ClientConnection } from './connection.js';
+import type { Multiplexer } from './http2/multiplexer.js';
 import type { Origin } from './origin.js';
 import { Resolver } from './resolver.js';
 import type { ClientSettings } from './settings.js';
@@ -13,6 +14,8 @@ export class ConnectionPool {
   active = 0;
   /** Whether the server reads a chunked request, as far as its responses have shown. A `no` is final. */
   readsChunks: 'unknown' | 'yes' | 'no' = 'unknown';
+  /** Set if the origin may be spoken to in HTTP/2. */
+  http2: Multiplexer | null = null;
   /** The idle connections. The one used last is reused first, so that connections which are not needed time out. */
   private readonly idle: ClientConnection[] = [];
   private moved = false;
@@ -27,7 +30,7 @@ export class ConnectionPool {
   }
 
   get idleCount(): number {
-    return this.idle.length;
+    return this.idle.length + (this.http2?.idleCount ?? 0);
   }
 
   take(): ClientConnection | undefined {
@@ -51,6 +54,7 @@ export class ConnectionPool {
   close(): void {
     this.closed = true;
     this.resolver.stop();
+    this.http2?.close();
     for (const connection of this.idle.splice(0)) connection.close();
   }
 
@@ -60,6 +64,7 @@ export class ConnectionPool {
    */
   private onMoved(): void {
     this.moved = true;
+    this.http2?.retire();
     for (const connection of this.idle.splice(0)) connection.close();
   }
 }

@@ -27,6 +27,7 @@ export class RequestBody implements BodySink, BodySource {
   private reader: BodyStream | null = null;
   private position = 0;
   private reading = false;
+  private mostKept = Infinity;
   private onGathered: (() => void) | null = null;
   /** The chunk that could not be stored while nobody was reading. It follows all that is kept. */
   private unstored: Buffer | null = null;
@@ -102,6 +103,11 @@ export class RequestBody implements BodySink, BodySource {
     return output;
   }
 
+  /** A stream that is being sent is no longer kept once it has passed this many bytes. */
+  keepAtMost(bytes: number): void {
+    this.mostKept = bytes;
+  }
+
   /** It will not be opened again. */
   stopKeeping(): void {
     if (this.live !== null && this.position === this.received) this.lose('its response has begun');
@@ -142,6 +148,8 @@ export class RequestBody implements BodySink, BodySource {
     const { reader } = this;
     const caughtUp = reader !== null && this.position === this.received;
     this.received += chunk.length;
+    if (caughtUp && this.received > this.mostKept && this.lost === '')
+      this.lose(`only its first ${this.mostKept} bytes are kept`);
     try {
       if (this.lost === '') (this.kept as Spool).append(chunk);
     } catch (error) {

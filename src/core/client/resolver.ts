@@ -49,6 +49,15 @@ export class Resolver {
     this.refresh();
   }
 
+  /**
+   * The addresses that share the requests. They are only those of the family that the system prefers (IPv4 or IPv6),
+   * since those of the other are usually the same machines again, or cannot be reached.
+   */
+  inUse(): string[] {
+    const good = this.unshunned();
+    return good.filter((address) => isIP(address) === isIP(good[0]));
+  }
+
   forget(done: Resolved): void {
     this.waiting.delete(done);
   }
@@ -94,15 +103,14 @@ export class Resolver {
     this.onChange();
   }
 
-  /**
-   * Only the addresses of the family that the system prefers (IPv4 or IPv6) are rotated. Those of the other family are
-   * usually the same machines again, or cannot be reached.
-   */
   private inOrder(): string[] {
-    const time = monotonic();
-    const good = this.addresses.filter((address) => (this.shunned.get(address) ?? 0) <= time);
-    const preferred = good.filter((address) => isIP(address) === isIP(good[0]));
+    const preferred = this.inUse();
     const first = this.turn++ % Math.max(1, preferred.length);
-    return [...new Set([...preferred.slice(first), ...preferred, ...good, ...this.addresses])];
+    return [...new Set([...preferred.slice(first), ...preferred, ...this.unshunned(), ...this.addresses])];
+  }
+
+  private unshunned(): string[] {
+    const time = monotonic();
+    return this.addresses.filter((address) => (this.shunned.get(address) ?? 0) <= time);
   }
 }

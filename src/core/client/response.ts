@@ -20,10 +20,12 @@ export interface Response {
   upgrade: string;
   /** The fields that Connection names, which no trailer may bring either. */
   connectionOptions: readonly string[];
-  /** 0 for HTTP/1.0, 1 for HTTP/1.1. */
+  /** 0 for HTTP/1.0, 1 for anything later. */
   minor: number;
 }
 
+/** How long a body waits for `100 Continue`, which a server need not send (RFC 9110 section 10.1.1). */
+export const CONTINUE_WAIT = 1000;
 const GOING_AWAY = 'HTTP/1.1 599 Going Away\r\n';
 const NO_OPTIONS: readonly string[] = [];
 
@@ -34,20 +36,28 @@ export function isGoingAway(buffer: Buffer, start: number, end: number): boolean
   return buffer[start + 9] === 0x35 && beginsWith(GOING_AWAY, buffer, start, end);
 }
 
-/** `method` is the request's. Throws if the framing is ambiguous. */
-export function interpretResponse({ status, reason, minor, fields, doubtful }: ReceivedHead, method: string): Response {
-  const response: Response = {
+/** A response whose head says nothing of its connection, as is always so over HTTP/2. */
+export function plainResponse(status: number, fields: Fields, contentLength: number): Response {
+  return {
     status,
-    reason,
+    reason: '',
     fields,
-    minor,
-    contentLength: -1,
+    minor: 1,
+    contentLength,
     chunked: false,
-    keepAlive: minor === 1,
+    keepAlive: true,
     keepAliveHint: '',
     upgrade: '',
     connectionOptions: NO_OPTIONS,
   };
+}
+
+/** `method` is the request's. Throws if the framing is ambiguous. */
+export function interpretResponse({ status, reason, minor, fields, doubtful }: ReceivedHead, method: string): Response {
+  const response = plainResponse(status, fields, -1);
+  response.reason = reason;
+  response.minor = minor;
+  response.keepAlive = minor === 1;
   let length: string | null = null;
   let codings: string | null = null;
   let connection = '';

@@ -1,14 +1,14 @@
 // A request by URL, with a promise: the way in for everything but the proxy's own hot path.
 import { tmpdir } from 'node:os';
 import { BodyStream } from '../http/body-stream.js';
-import { isConnectionField } from '../http/field-names.js';
 import { Fields, isToken } from '../http/fields.js';
 import type { Spool, SpoolOptions } from '../http/spool.js';
 import { Call } from './call.js';
 import type { Client } from './client.js';
 import { credentialsIn } from './logins.js';
-import { type Destination, parseUrl } from './origin.js';
+import { parseUrl } from './origin.js';
 import { RequestBody } from './request-body.js';
+import { formatRequestHead, listRequestHead } from './request-head.js';
 import type { Response } from './response.js';
 
 export interface OutgoingRequest {
@@ -73,36 +73,8 @@ export function sendRequest(client: Client, request: OutgoingRequest): PendingRe
       if (body instanceof BodyStream) body.cancel();
     };
   }
-  call.send(
-    client.pool(destination.origin),
-    formatRequestHead(method, destination, headers, body !== null, client.settings.keepAliveTimeout > 0),
-  );
+  const pool = client.pool(destination.origin);
+  const makeHead = pool.http2 === null ? formatRequestHead : listRequestHead;
+  call.send(pool, makeHead(method, destination, headers, body !== null, client.settings.keepAliveTimeout > 0));
   return { server: call.server, response, abort: (cause) => call.abort(cause) };
-}
-
-/** The head that `Call.send` takes. */
-export function formatRequestHead(
-  method: string,
-  { origin, target }: Destination,
-  headers: Fields,
-  hasBody: boolean,
-  keepAlive: boolean,
-): string {
-  let head =
-    `${method} ${target} HTTP/1.1\r\nhost: ${headers.get('host') ?? origin.authority}\r\nconnection: ` +
-    `${keepAlive ? 'keep-alive' : 'close'}\r\n`;
-  headers.forEach((name, value, spelling) => {
-    if (!isConnectionField(name) && name !== 'host' && name !== 'content-length' && name !== 'expect')
-      head += `${spelling}: ${value}\r\n`;
-  });
-  return !hasBody && (expectsContent(method) || headers.get('content-length') === '0')
-    ? `${head}content-length: 0\r\n`
-    : head;
-}
-
-/**
- * Whether the method normally has a body. Such a request states its length even when that is 0 (RFC 9110 section 8.6).
- */
-export function expectsContent(method: string): boolean {
-  return method === 'POST' || method === 'PUT' || method === 'PATCH';
 }

@@ -6,9 +6,14 @@ export interface TlsSettings {
   ca: string | null;
   /** Base64 SHA-256 digests of public keys. If there are any, one must match. */
   pins: string[];
-  /** What ALPN asks for, if not HTTP/1.1. */
-  protocol?: string;
   sessionCache: { lifetime: number; capacity: number } | null;
+}
+
+export interface Http2Settings {
+  /** How many requests in a hundred to an `https` origin try HTTP/2. All those to an `http` origin take it. */
+  ratio: number;
+  /** The most streams on one connection. */
+  maxStreams: number;
 }
 
 export interface ClientSettings {
@@ -28,6 +33,8 @@ export interface ClientSettings {
   /** Bytes of a response that may wait in memory for its reader. */
   readAhead: number;
   tls: TlsSettings;
+  /** Set for a client whose origins are spoken to in HTTP/2, which `Client.loadHttp2` must prepare. */
+  http2?: Http2Settings;
 }
 
 export const DEFAULT_SETTINGS: ClientSettings = {
@@ -41,3 +48,5 @@ export const DEFAULT_SETTINGS: ClientSettings = {
   readAhead: 64 * 1024,
   tls: { verify: true, ca: null, pins: [], sessionCache: { lifetime: 86_400_000, capacity: 4096 } },
 };
+
+export const DEFAULT_MAX_STREAMS = 100;

@@ -28,7 +28,7 @@ export class TlsConnector {
   }
 
   /** Calls `done` once: with null when the server has proved who it is, and nothing has been sent to it before that. */
-  secure(plain: Socket, origin: Origin, done: (error: Error | null) => void): TLSSocket {
+  secure(plain: Socket, origin: Origin, protocols: string[], done: (error: Error | null) => void): TLSSocket {
     const cached = this.sessions.get(origin.name);
     const socket = connect({
       socket: plain,
@@ -37,7 +37,7 @@ export class TlsConnector {
       servername: isIP(origin.host) === 0 ? origin.host.replace(/\.$/, '') : undefined,
       secureContext: this.prepare(),
       rejectUnauthorized: this.settings.verify,
-      ALPNProtocols: [this.settings.protocol ?? 'http/1.1'],
+      ALPNProtocols: protocols,
       session: cached !== undefined && cached.expires > monotonic() ? cached.session : undefined,
     });
     // A resumed session shows no certificate, so only the sessions of accepted servers are kept.

@@ -95,10 +95,7 @@ export class ClientUpload implements BodyWriterOwner {
     if (call === null || delivery === null || call.body === null || !acceptsUpload(delivery.response)) return;
     if (this.writer === null ? !hasUnsent(this.connection.transport) : call.requestBodyBytes === call.body.length)
       return;
-    const message =
-      `it answered ${delivery.response.status}, but got at most ${call.requestBodyBytes} bytes of the request body: ` +
-      `${cause}`;
-    call.listener.onUploadCut?.(new ClientError('request-body', this.connection.pool.origin.name, message));
+    call.listener.onUploadCut?.(describeCut(call, delivery.response, cause));
   }
 
   drop(): void {
@@ -108,4 +105,10 @@ export class ClientUpload implements BodyWriterOwner {
     this.connection.keepAlive = false;
     writer.stop();
   }
+}
+
+/** The error for a success that was given without the whole request body. */
+export function describeCut({ server, requestBodyBytes }: Call, { status }: Response, cause: string): ClientError {
+  const reason = `it answered ${status}, but got at most ${requestBodyBytes} bytes of the request body: ${cause}`;
+  return new ClientError('request-body', server, reason);
 }

@@ -13,15 +13,18 @@ import { followRedirect, mustFollow } from '../pipeline/delegation.js';
 import { logError } from '../pipeline/log-error.js';
 import { abort, inform, respond, respondError, switchProtocols } from '../pipeline/respond.js';
 import { findLogins, openLogins } from './client-logins.js';
+import { GrpcCall, isGrpcCall } from './grpc.js';
 import { answerAsLastHop } from './last-hop.js';
 import type { ForwardOptions } from './options.js';
-import { allowedUpgrade, editRequestTrailers, formatHead, proxyLine } from './request-head.js';
+import { allowedUpgrade, editRequestTrailers, formatHead, listHead, proxyLine } from './request-head.js';
 import { addWebSocketKey, takeWebSocketAccept } from './websocket-key.js';
 
 export abstract class Relay implements CallListener {
   protected readonly call: Call;
   /** The URL of a redirect that the server follows in place of sending the response. */
   private redirectTo: string | null = null;
+  /** Set once a call of gRPC has been sent to a server that may speak HTTP/2. */
+  private grpc: GrpcCall | null = null;
 
   constructor(
     protected readonly exchange: Exchange,
@@ -56,9 +59,16 @@ export abstract class Relay implements CallListener {
       logError(exchange, 'proxy', `${pool.origin.name}: the request body has been passed on already, and was not kept`);
       return respondError(exchange, 502);
     }
-    const head = formatHead(exchange, target, authority, call, this.options);
+    call.isGrpc = pool.http2 !== null && isGrpcCall(exchange);
+    if (call.isGrpc) this.grpc ??= new GrpcCall(exchange);
+    const head = (pool.http2 === null ? formatHead : listHead)(exchange, target, authority, call, this.options);
     if (call.credentials !== 'none') call.logins = openLogins(exchange);
     call.send(pool, head);
+    this.grpc?.onCarrier(call.isStream);
+  }
+
+  onFallBack(): void {
+    this.grpc?.onCarrier(false);
   }
 
   onInformation(status: number, fields: Fields): void {
@@ -71,6 +81,7 @@ export abstract class Relay implements CallListener {
       call: { body: upload },
     } = this;
     if (exchange.progress.phase !== 'open') return discardBody(body);
+    this.grpc?.onResponse(response);
     if (response.fields.has('location')) this.readLocation(response);
     if (this.redirectTo === null) this.adoptHead(response);
     else exchange.response.status = response.status;
@@ -79,7 +90,8 @@ export abstract class Relay implements CallListener {
     if (this.options.forwardClose && !response.keepAlive) exchange.response.closesConnection = true;
     if (upload !== null && upload.arriving && this.passesBodyOn(response)) return this.respondAndHandOver(upload, body);
     if (upload !== null) this.settleUpload(upload);
-    this.deliver(body);
+    // A response of gRPC that is only a head must stay one frame, so no filter is given a body to add trailers to.
+    this.deliver(this.grpc !== null && body instanceof Buffer && body.length === 0 ? null : body);
   }
 
   onUpgrade(response: Response, tunnel: Tunnel): void {
@@ -105,10 +117,17 @@ export abstract class Relay implements CallListener {
     if (this.exchange.progress.phase !== 'open') return;
     logError(this.exchange, 'proxy', error.message);
     this.call.body?.release();
+    if (this.grpc !== null) this.grpc.failure = error;
     respondError(
       this.exchange,
       error.code === 'request-body' && this.call.body?.storeFailed === true ? 500 : gatewayStatus(error),
     );
+  }
+
+  onBodyFailure(error: ClientError): Fields | null {
+    const trailers = this.grpc?.trailersFor(error) ?? null;
+    if (trailers !== null) logError(this.exchange, 'proxy', error.message);
+    return trailers;
   }
 
   onUploadCut(error: ClientError): void {

@@ -1,16 +1,27 @@
 // The head that a backend is sent. Framing is written by the client from the body itself, never from a field.
 import type { Call } from '../client/call.js';
 import { credentialsIn } from '../client/logins.js';
-import { expectsContent } from '../client/send-request.js';
+import { type ListedHead, expectsContent } from '../client/request-head.js';
 import { editTrailers } from '../http/edit-trailers.js';
 import type { Exchange } from '../http/exchange.js';
-import { type Fields, listMembers } from '../http/fields.js';
+import { Fields, listMembers } from '../http/fields.js';
 import { applyHeaderCommands } from '../http/header-commands.js';
 import type { Endpoint } from '../system/endpoint.js';
 import { NOT_FORWARDED } from './hop-fields.js';
 import { nextMaxForwards } from './last-hop.js';
 import type { ForwardOptions } from './options.js';
 import { isReservedHeader } from './reserved-headers.js';
+
+/** Where the fields of a head are put: in a list, or straight into the text of HTTP/1. */
+type FieldSink = Pick<Fields, 'addChecked'>;
+
+class FieldLines implements FieldSink {
+  text = '';
+
+  addChecked(name: string, value: string, spelling: string = name): void {
+    this.text += `${spelling}: ${value}\r\n`;
+  }
+}
 
 /**
  * `authority` is the backend's own. It also sets the `credentials` of `call`, which header commands may have changed.
@@ -22,11 +33,32 @@ export function formatHead(
   call: Call,
   options: ForwardOptions,
 ): string {
+  const lines = new FieldLines();
+  const host = addFields(lines, exchange, call, options) ?? authority;
+  return `${exchange.request.method} ${target} HTTP/1.1\r\nhost: ${host}${connectionLines(call, options)}${lines.text}`;
+}
+
+/** Like `formatHead`, for a backend that may speak HTTP/2. */
+export function listHead(
+  exchange: Exchange,
+  target: string,
+  authority: string,
+  call: Call,
+  options: ForwardOptions,
+): ListedHead {
+  const fields = new Fields();
+  const host = addFields(fields, exchange, call, options) || authority;
+  // Some servers of gRPC refuse a call without this field, which shows that the proxies on its way pass trailers.
+  if (call.isGrpc || acceptsTrailers(exchange)) fields.addChecked('te', 'trailers');
+  return { authority: host, target, fields, toText: () => formatHead(exchange, target, authority, call, options) };
+}
+
+/** Returns the Host to send, or null for the backend's own. */
+function addFields(out: FieldSink, exchange: Exchange, call: Call, options: ForwardOptions): string | null {
   const { received, request } = exchange;
   const { method } = request;
   const fields = fieldsToSend(exchange, options);
-  let host = options.preserveHost ? request.authority : authority;
-  let lines = '';
+  let host = options.preserveHost ? request.authority : null;
   let cookie = '';
   let forwardedFor = '';
   let via = '';
@@ -38,25 +70,29 @@ export function formatHead(
     else if (name === 'x-forwarded-for' && options.emitForwarded) forwardedFor = join(forwardedFor, ', ', value);
     else if (name === 'via' && options.emitVia) via = join(via, ', ', value);
     else if (name === 'host') host = value;
-    else if (name === 'max-forwards') lines += `${fields.spellingAt(i)}: ${nextMaxForwards(method, value)}\r\n`;
-    else if (!NOT_FORWARDED.has(name)) lines += `${fields.spellingAt(i)}: ${value}\r\n`;
+    else if (name === 'max-forwards') out.addChecked(name, nextMaxForwards(method, value), fields.spellingAt(i));
+    else if (!NOT_FORWARDED.has(name)) out.addChecked(name, value, fields.spellingAt(i));
     if (name === 'x-forwarded-proto') ownProto = false;
     else if (name === 'authorization' && call.credentials === 'none') call.credentials = credentialsIn(value);
   }
-  if (cookie !== '') lines += `cookie: ${cookie}\r\n`;
+  if (cookie !== '') out.addChecked('cookie', cookie);
   if (options.emitForwarded) {
-    if (ownProto)
-      lines += exchange.connection.scheme === 'https' ? 'x-forwarded-proto: https\r\n' : 'x-forwarded-proto: http\r\n';
+    if (ownProto) out.addChecked('x-forwarded-proto', exchange.connection.scheme);
     forwardedFor = join(forwardedFor, ', ', exchange.connection.remote().address);
   }
-  if (forwardedFor !== '') lines += `x-forwarded-for: ${forwardedFor}\r\n`;
+  if (forwardedFor !== '') out.addChecked('x-forwarded-for', forwardedFor);
   if (options.emitVia)
     via = join(via, ', ', viaVersion(exchange) + (received.authority || exchange.route.host.authority));
-  if (via !== '') lines += `via: ${via}\r\n`;
+  if (via !== '') out.addChecked('via', via);
   // A client may have signed its `Content-Length: 0`, as those of S3 do.
   if (request.body === null && (expectsContent(method) || (received.statesLength && received.body === null)))
-    lines += 'content-length: 0\r\n';
-  return `${method} ${target} HTTP/1.1\r\nhost: ${host}${connectionLines(call, options)}${lines}`;
+    out.addChecked('content-length', '0');
+  return host;
+}
+
+function acceptsTrailers({ request, can }: Exchange): boolean {
+  const te = request.headers.get('te');
+  return te !== undefined && can.trailers !== 'never' && listMembers(te).includes('trailers');
 }
 
 /**

@@ -125,6 +125,12 @@ export interface Progress {
   phase: Phase;
   /** The client has sent `Expect: 100-continue`, and has not been sent the 100. */
   awaitsContinue: boolean;
+  /** The handler has its own timeout for a pause in the request's body, so the engine's does not apply. */
+  bodyMayRest: boolean;
+  /** The request's body is a stream of messages, whose total is not held to `limit-request-body`. */
+  bodyIsEndless: boolean;
+  /** The response reports an error of ours although its status is a success, as gRPC requires. */
+  hidesError: boolean;
   /** The index in the route of the handler to try next. */
   nextHandler: number;
   /** These two are counted against `max-reprocesses` and `max-delegations`. */

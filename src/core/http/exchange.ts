@@ -73,6 +73,9 @@ export class Exchange {
     this.progress = {
       phase: 'open',
       awaitsContinue: false,
+      bodyMayRest: false,
+      bodyIsEndless: false,
+      hidesError: false,
       nextHandler: 0,
       reprocesses: 0,
       delegations: 0,

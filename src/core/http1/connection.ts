@@ -141,7 +141,7 @@ export class Http1Connection implements Engine, TransportSink, Responder, Writer
   /** Once a request has been read, the timer runs only for a client that has closed its direction. */
   onTimeout(): void {
     if (this.state.closing) return;
-    if (this.body.incoming !== null) this.body.fail(new HttpError(408, 'request timeout'));
+    if (this.body.incoming !== null) this.body.onTimeout();
     else if (this.exchange?.progress.phase === 'sending' && !this.writer.blocked) this.abort();
     else if (this.exchange !== null) this.probePeer(this.exchange);
     else if (this.body.decoder !== null) this.closeGently();

@@ -58,13 +58,22 @@ export class RequestBodyReader implements BodySource, PayloadSink {
     if (this.state.closing || this.decoder === ENDLESS) return;
     if (this.state.phase !== 'tunnel') {
       this.received += end - start;
-      if (this.connection.exchange !== null) this.connection.exchange.received.bodyBytes = this.received;
-      if (this.received > settings.maxRequestBody) throw new HttpError(413, 'request entity is too large');
+      const { exchange } = this.connection;
+      if (exchange !== null) exchange.received.bodyBytes = this.received;
+      if (this.received > settings.maxRequestBody && exchange?.progress.bodyIsEndless !== true)
+        throw new HttpError(413, 'request entity is too large');
       this.timer.set(settings.http1.bodyTimeout);
     }
     if (incoming === null) return;
     this.paused = !incoming.write(copyBytes(buffer, start, end)) && !incoming.ended;
     if (this.paused) this.awaitReader();
+  }
+
+  /** Nothing has come for too long, or a handler that has answered has taken nothing. */
+  onTimeout(): void {
+    const mayRest = this.state.phase !== 'answered' && this.connection.exchange?.progress.bodyMayRest === true;
+    if (mayRest) this.timer.set(this.settings.http1.bodyTimeout);
+    else this.fail(new HttpError(408, 'request timeout'));
   }
 
   /** A handler may take its time, unless it has answered: nothing else would then end the exchange. */

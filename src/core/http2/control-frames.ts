@@ -5,6 +5,7 @@ import type { Http2Connection } from './connection.js';
 import { FLOW_CONTROL_ERROR, Http2Error, PROTOCOL_ERROR } from './errors.js';
 import * as frames from './frames.js';
 import { MAX_31_BITS, type Priority, read31, readPriority } from './frames.js';
+import { checkIncrement, widenWindow } from './send-window.js';
 import { Stream } from './stream.js';
 
 /** A window update below this many bytes counts towards a flood. */
@@ -54,8 +55,7 @@ export class ControlFrames {
     connection.priorities.extensible ||= connection.peer.noTree;
     if (change === 0) return;
     for (const stream of connection.streams.values()) {
-      stream.sendWindow += change;
-      if (stream.sendWindow > MAX_31_BITS) throw new Http2Error(FLOW_CONTROL_ERROR, 'a window that overflows');
+      stream.sendWindow = widenWindow(stream.sendWindow, change);
       connection.sender.scheduler.deactivate(stream);
       connection.sender.list(stream);
     }
@@ -65,10 +65,7 @@ export class ControlFrames {
     const { connection } = this;
     if (increment < SMALL_INCREMENT) connection.guard.spend(1, 'tiny window updates');
     if (id === 0) {
-      if (increment === 0) throw new Http2Error(PROTOCOL_ERROR, 'a window update of 0');
-      if (connection.sender.window + increment > MAX_31_BITS)
-        throw new Http2Error(FLOW_CONTROL_ERROR, 'a window that overflows');
-      connection.sender.window += increment;
+      connection.sender.window = widenWindow(connection.sender.window, checkIncrement(increment));
       return;
     }
     const stream = connection.find(id);

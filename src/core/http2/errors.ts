@@ -23,3 +23,25 @@ export class Http2Error extends Error {
 export function refuseFlood(message: string): never {
   throw new Http2Error(ENHANCE_YOUR_CALM, message);
 }
+
+const NAMES = [
+  'NO_ERROR',
+  'PROTOCOL_ERROR',
+  'INTERNAL_ERROR',
+  'FLOW_CONTROL_ERROR',
+  'SETTINGS_TIMEOUT',
+  'STREAM_CLOSED',
+  'FRAME_SIZE_ERROR',
+  'REFUSED_STREAM',
+  'CANCEL',
+  'COMPRESSION_ERROR',
+  'CONNECT_ERROR',
+  'ENHANCE_YOUR_CALM',
+  'INADEQUATE_SECURITY',
+  'HTTP_1_1_REQUIRED',
+];
+
+/** The name of an error code that a peer has sent, for messages. */
+export function describeCode(code: number): string {
+  return NAMES[code] ?? `error code ${code}`;
+}

@@ -10,6 +10,7 @@ export class PeerSettings {
   tableSize: number = DEFAULT_TABLE_SIZE;
   maxFrameSize: number = frames.FRAME_SIZE;
   maxStreams: number = frames.MAX_31_BITS;
+  maxHeadSize = Infinity;
   initialWindow: number = frames.DEFAULT_WINDOW;
 
   constructor(private readonly encoder: HpackEncoder) {}
@@ -38,6 +39,8 @@ export class PeerSettings {
       if (value < frames.FRAME_SIZE || value > 0xffffff)
         throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_MAX_FRAME_SIZE');
       this.maxFrameSize = value;
+    } else if (id === frames.MAX_HEADER_LIST_SIZE) {
+      this.maxHeadSize = value;
     } else if (id === frames.NO_RFC7540_PRIORITIES) {
       if (value > 1) throw new Http2Error(PROTOCOL_ERROR, 'an invalid SETTINGS_NO_RFC7540_PRIORITIES');
       this.noTree = value === 1;

@@ -25,7 +25,7 @@ export function encodedSizeBound(fields: Fields): number {
 
 /** Secrets stay out of the tables, where their length could be probed (RFC 7541 section 7.1). */
 export function isSecret(name: string): boolean {
-  return name === 'set-cookie' || name === 'authorization';
+  return name === 'set-cookie' || name === 'authorization' || name === 'cookie';
 }
 
 /** The first byte has the bits of `prefix`, then one that marks the Huffman code, then those of `mask` for the length. */

@@ -3,25 +3,21 @@ import { type BodySink, BodyStream } from '../http/body-stream.js';
 import { type Body, type FileBody, isBuffer } from '../http/body.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
+import { ChunkQueue } from './chunk-queue.js';
 
 /** A streamed body may run this far ahead of the frames, in bytes and in chunks. */
 const MAX_PENDING = 64 * 1024;
 const MAX_CHUNKS = 32;
 
-export abstract class Outgoing implements BodySink {
+export abstract class Outgoing extends ChunkQueue implements BodySink {
   /** Set as soon as the stream is made. */
   exchange!: Exchange;
-  /** Body bytes at hand and not yet framed. */
-  pending = 0;
   /** Nothing comes after `pending`, except `trailers` or `failure`. */
   complete = false;
   trailers: Fields | null = null;
   failure: Error | null = null;
   /** What the client sends on the stream of a CONNECT. */
   tunnelInput: BodyStream | null = null;
-  private chunk: Buffer | null = null;
-  private chunkOffset = 0;
-  private laterChunks: Buffer[] | null = null;
   private file: FileBody | null = null;
   private source: BodyStream | null = null;
   private sourcePaused = false;
@@ -49,9 +45,9 @@ export abstract class Outgoing implements BodySink {
     }
     this.complete = true;
     if (body === null) return;
+    if (isBuffer(body)) return this.addChunk(body);
     this.pending = body.length;
-    if (isBuffer(body)) this.chunk = body;
-    else this.file = body;
+    this.file = body;
   }
 
   /** Whether the stream ends with the next `size` bytes of the body. */
@@ -75,11 +71,9 @@ export abstract class Outgoing implements BodySink {
       this.abort(new Error('the body is longer than its content-length'));
       return false;
     }
-    if (this.chunk === null) this.chunk = chunk;
-    else (this.laterChunks ??= []).push(chunk);
-    this.pending += chunk.length;
+    this.addChunk(chunk);
     this.changed();
-    this.sourcePaused = this.pending >= MAX_PENDING || (this.laterChunks?.length ?? 0) >= MAX_CHUNKS;
+    this.sourcePaused = this.pending >= MAX_PENDING || this.backlog >= MAX_CHUNKS;
     return !this.sourcePaused;
   }
 
@@ -96,17 +90,7 @@ export abstract class Outgoing implements BodySink {
   /** Moves `size` pending bytes into `out`. Throws if a file has shrunk. */
   take(out: Buffer, offset: number, size: number): void {
     if (this.file !== null) this.file.read(out, offset, this.file.length - this.pending, size);
-    for (let at = offset; this.chunk !== null && at < offset + size;) {
-      const { chunk, chunkOffset } = this;
-      const count = Math.min(chunk.length - chunkOffset, offset + size - at);
-      out.set(count === chunk.length ? chunk : chunk.subarray(chunkOffset, chunkOffset + count), at);
-      at += count;
-      this.chunkOffset += count;
-      if (this.chunkOffset < chunk.length) break;
-      this.chunk = this.laterChunks?.shift() ?? null;
-      this.chunkOffset = 0;
-    }
-    this.pending -= size;
+    this.moveChunks(out, offset, size);
     this.exchange.progress.bytesSent += size;
   }
 
@@ -120,8 +104,8 @@ export abstract class Outgoing implements BodySink {
   /** Lets go of the response. The sender then finds nothing more to send. */
   release(): void {
     const { file, source } = this;
-    this.chunk = this.laterChunks = this.file = this.source = null;
-    this.pending = 0;
+    this.file = this.source = null;
+    this.dropChunks();
     this.complete = false;
     file?.close();
     source?.cancel();

@@ -69,7 +69,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
     const { connection } = this;
     this.stream.exchange.received.bodyBytes = this.received += end - start;
     if (this.left < 0) return this.failMalformed(new HttpError(400, 'the body is longer than its content-length'));
-    if (this.received > connection.context.settings.maxRequestBody && !this.isTunnel)
+    if (this.received > connection.context.settings.maxRequestBody && this.isLimited())
       return this.fail(new HttpError(413, 'request entity is too large'));
     if (end > start) {
       connection.uploadedAt = monotonic();
@@ -118,6 +118,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
     const { uploadedAt, bodyTimeout } = this.connection;
     const left = uploadedAt + bodyTimeout - monotonic();
     if (uploadedAt > 0 && left > 0 && !this.paused) this.timer.set(left);
+    else if (this.stream.exchange.progress.bodyMayRest && !this.stream.answered) this.timer.set(bodyTimeout);
     else this.fail(new HttpError(408, 'request timeout'));
   }
 
@@ -125,6 +126,10 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
     this.ended = true;
     this.timer.dispose();
     this.stream.upload = null;
+  }
+
+  private isLimited(): boolean {
+    return !this.isTunnel && !this.stream.exchange.progress.bodyIsEndless;
   }
 
   private readOn(): void {

@@ -7,7 +7,7 @@ import { logError } from './log-error.js';
 import { abort, overrule, respondError } from './respond.js';
 import type { ListenerRouter } from './router.js';
 
-/** Requests that were given a status, and those of them whose status was 5xx. */
+/** Requests that were given a status, and those of them whose status was 5xx or stood for one. */
 export interface AnswerCount {
   requests: number;
   errors: number;
@@ -50,7 +50,7 @@ export class Pipeline implements Application {
     if (exchange.router !== this.router) return;
     const { status } = exchange.response;
     if (status !== 0) this.answers.requests++;
-    if (status >= 500) this.answers.errors++;
+    if (status >= 500 || progress.hidesError) this.answers.errors++;
     for (let i = 0; closers !== null && i < closers.length; i++) {
       try {
         closers[i]();

@@ -43,7 +43,7 @@ test(
 );
 test(reports, { 'proxy.reverse.url': { backends: 'http://a_b.internal/' } });
 test(reports, { 'proxy.health-check': { path: 'health' } }, 'error', /starts with \//);
-test(reports, { 'proxy.health-check': { path: '/', interval: 5 } }, 'error', /milliseconds, 50 or more/);
+test(reports, { 'proxy.health-check': { path: '/', interval: 5 } }, 'error', /milliseconds from 50 up/);
 test(reports, { 'proxy.health-check': true }, 'error');
 test(reports, { 'proxy.timeout.io': 'soon' }, 'error', /milliseconds/);
 test(reports, { 'proxy.ssl.pin': ['sha256/short'] }, 'error', /SHA-256/);
@@ -60,9 +60,10 @@ test(
 test(reports, { 'proxy.header.set': 'upgrade: websocket' }, 'warning', /never passed/);
 test(reports, { 'proxy.header.set': 'content-length: 0' }, 'error');
 test(reports, { 'proxy.connect': ['+*:443'] }, 'error', /no CONNECT proxy/);
-test(reports, { 'proxy.http2.force-cleartext': true }, 'error', /HTTP\/1\.1 alone/);
-test(reports, { 'proxy.http3.ratio': 100 }, 'error', /HTTP\/1\.1 alone/);
-test(reports, { 'proxy.http2.ratio': 100 }, 'warning', /no effect/);
+test(reports, { 'proxy.http2.force-cleartext': true }, 'warning', /unless proxy.http2.ratio is 100/);
+test(reports, { 'proxy.http3.ratio': 100 }, 'error', /HTTP\/1\.1 or HTTP\/2/);
+test(reports, { 'proxy.http2.ratio': -1 }, 'warning', /no effect/);
+test(reports, { 'proxy.http2.ratio': 100, 'proxy.http2.force-cleartext': true });
 test(reports, { 'proxy.http2.ratio': 0, 'proxy.http3.ratio': 0, 'proxy.http2.force-cleartext': false });
 
 test('the connect and first-byte timeouts follow proxy.timeout.io unless they are set, at any level', async (t) => {

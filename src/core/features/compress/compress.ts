@@ -8,6 +8,7 @@ import { CODINGS, type Coding, acceptedCodings, varyByCoding } from '../../http/
 import { dropDigests } from '../../http/digests.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Fields } from '../../http/fields.js';
+import { isGrpcType } from '../../http/grpc-type.js';
 import type { MimeTable } from '../../http/mime.js';
 import { type Filter, TAKEN } from '../../http/route.js';
 import { openTranscoders, transcode } from '../../http/transcode.js';
@@ -56,12 +57,13 @@ export default function compress({ levels, minimumSize }: CompressOptions, runti
     const type = responseHeaders.get('content-type');
     if (type === undefined || (status === 206 && type.startsWith('multipart/'))) return status !== 200;
     if (status === 200 && contentLength !== -1 && contentLength < minimumSize) return false;
-    // Event streams are not compressed, since each would hold a codec's memory for hours.
+    // Event streams are not compressed, since each would hold a codec's memory for hours. Clients of gRPC
+    // read no Content-Encoding.
     if (type !== last.type || route.mime !== last.table) {
       last = {
         table: route.mime,
         type,
-        compressible: route.mime.forType(type).compressible && !/^text\/event-stream/i.test(type),
+        compressible: route.mime.forType(type).compressible && !/^text\/event-stream/i.test(type) && !isGrpcType(type),
       };
     }
     return last.compressible;

@@ -5,19 +5,14 @@ import { anything, choice, flag, integer, text } from '../../config/shapes.js';
 import { ignored, refused } from '../../config/unsupported.js';
 
 const NO_CONNECT = 'there is no CONNECT proxy';
-const ONLY_HTTP1 = 'backends are spoken to in HTTP/1.1 alone';
+const NO_HTTP3 = 'backends are spoken to in HTTP/1.1 or HTTP/2';
 const NO_SPLICE = 'responses are always copied through memory';
 
 export const absentDirectives: readonly Directive[] = [
   refused('proxy.connect', ['path'], anything, NO_CONNECT),
   refused('proxy.connect-udp', ['path'], anything, NO_CONNECT),
-  refused('proxy.http2.force-cleartext', EVERY_LEVEL, flag, ONLY_HTTP1, false),
-  refused('proxy.http3.ratio', EVERY_LEVEL, integer(0, 100), ONLY_HTTP1, 0),
-  // H2O only offers HTTP/2 for this share of requests, and falls back.
-  ignored('proxy.http2.ratio', EVERY_LEVEL, integer(-1, 100), ONLY_HTTP1, 0),
-  ignored('proxy.http2.max-concurrent-streams', EVERY_LEVEL, integer(0), ONLY_HTTP1),
-  ignored('proxy.http2.max-concurrent_streams', EVERY_LEVEL, integer(0), ONLY_HTTP1),
-  ignored('proxy.http3.ecn', EVERY_LEVEL, flag, ONLY_HTTP1),
+  refused('proxy.http3.ratio', EVERY_LEVEL, integer(0, 100), NO_HTTP3, 0),
+  ignored('proxy.http3.ecn', EVERY_LEVEL, flag, NO_HTTP3),
   ignored('proxy.connect.emit-proxy-status', EVERY_LEVEL, flag, NO_CONNECT, false),
   ignored('proxy.connect.proxy-status', EVERY_LEVEL, flag, NO_CONNECT, false),
   ignored('proxy.connect.masque-draft-03', EVERY_LEVEL, flag, NO_CONNECT, false),

@@ -1,5 +1,5 @@
 // One backend as this worker knows it: its connections, and whether it should be given requests.
-import { type ClientError, isConnectFailure } from '../../client/client-error.js';
+import { type ClientError, StreamReset, isConnectFailure } from '../../client/client-error.js';
 import type { ConnectionPool } from '../../client/pool.js';
 import { monotonic } from '../../system/turn.js';
 
@@ -44,7 +44,9 @@ export class Backend {
   }
 
   onFailure(error: ClientError): void {
-    if (error.code === 'request-body' || error.code === 'cancelled') return;
+    if (error.code === 'request-body' || error.code === 'cancelled' || error.code === 'too-large') return;
+    // This is how a gRPC server ends a call whose deadline has passed, and the client chooses the deadline.
+    if (error instanceof StreamReset && error.codeName === 'CANCEL') return;
     this.failures++;
     if (++this.streak <= TOLERATED && !isConnectFailure(error) && this.rest === 0) return;
     // Failures of requests that began before the rest started say nothing new, so they do not lengthen it.

@@ -1,4 +1,4 @@
-import { parseUrl } from '../../client/origin.js';
+import { type Destination, parseUrl, withoutH2c } from '../../client/origin.js';
 import { DEFAULT_SETTINGS } from '../../client/settings.js';
 import { oneOrMany, record } from '../../config/collection-shapes.js';
 import { directive } from '../../config/directive.js';
@@ -25,10 +25,14 @@ import { isToken } from '../../http/fields.js';
 import { toOctets } from '../../system/octets.js';
 import { absentDirectives } from './absent-directives.js';
 import type { HashSource } from './hashing.js';
+import { http2Directives, planHttp2, warnOfIdleSettings } from './http2-directives.js';
 import type reverseProxy from './reverse-proxy.js';
 import type { ReverseProxyOptions } from './reverse-proxy.js';
 
-type Group = Pick<ReverseProxyOptions, 'backends' | 'balancer'>;
+interface Group extends Pick<ReverseProxyOptions, 'balancer'> {
+  /** `h2c` says that the URL began with `h2c://`. */
+  backends: (Destination & { weight: number; h2c: boolean })[];
+}
 
 const PROBE_INTERVAL = 5000;
 const PROBE_TIMEOUT = 2000;
@@ -36,7 +40,10 @@ const PROBE_TIMEOUT = 2000;
 const url = scalar(
   'a URL such as http://127.0.0.1:3000/ or http://[unix:/path/to/socket]/',
   { type: 'string' },
-  (value) => parseUrl(toOctets(value)) ?? undefined,
+  (value) => {
+    const destination = parseUrl(toOctets(withoutH2c(value)));
+    return destination === null ? undefined : { ...destination, h2c: withoutH2c(value) !== value };
+  },
 );
 const backend = byKind({
   scalar: convert(url, (destination) => ({ ...destination, weight: 1 })),
@@ -78,7 +85,7 @@ const reverseUrl = directive({
   }),
   repeatable: true,
   help:
-    'Passes requests to a backend: an http or https URL, whose host may be [unix:/path]. It takes one, a list, or ' +
+    'Passes requests to a backend: an http, https or h2c URL, whose host may be [unix:/path]. It takes one, a list, or ' +
     '{backends: LIST, balancer: BALANCER}. That is round-robin, least-conn, or {hash: KEY} to keep each client on ' +
     'one backend, where KEY is address, {header: NAME} or {cookie: NAME}. An item of a list may be {url: URL, weight: 1 to ' +
     '256}. A backend that fails is rested, and another is tried.',
@@ -139,14 +146,25 @@ export const proxy: Feature = {
     tunnel,
     ...headerCommands,
     ...clientDirectives,
+    ...http2Directives,
     ...absentDirectives,
   ],
   steps(scope, planner) {
     warnOfHopFields(scope, planner);
+    const own = scope.own(reverseUrl).flatMap(({ value }) => value.backends);
+    warnOfIdleSettings(
+      scope,
+      own.some(({ origin, h2c }) => origin.scheme === 'http' && !h2c),
+      planner,
+    );
     return scope.own(reverseUrl).map((entry) => {
       checkPinnedBackends(scope, entry.value, planner);
       const options = {
         ...entry.value,
+        backends: entry.value.backends.map(({ h2c, ...each }) => ({
+          ...each,
+          http2: planHttp2(scope, each.origin, h2c),
+        })),
         healthCheck: scope.get(healthCheck) || null,
         mergesSlashes: scope.get(mergeSlashes),
         forward: planRelay(scope, planner),

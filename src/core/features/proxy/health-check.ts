@@ -2,8 +2,8 @@
 import { Call, type CallListener } from '../../client/call.js';
 import type { ClientError } from '../../client/client-error.js';
 import { ConnectionPool } from '../../client/pool.js';
+import { type ListedHead, listRequestHead } from '../../client/request-head.js';
 import type { Response } from '../../client/response.js';
-import { formatRequestHead } from '../../client/send-request.js';
 import { Fields } from '../../http/fields.js';
 import { Timer, type TimerOwner } from '../../system/timer.js';
 import type { Backend } from './backend.js';
@@ -18,7 +18,7 @@ export interface HealthCheckOptions {
 export class HealthCheck implements CallListener, TimerOwner {
   private readonly timer = new Timer(this);
   private readonly pool: ConnectionPool;
-  private readonly head: string;
+  private readonly head: ListedHead;
   private call: Call | null = null;
 
   constructor(
@@ -37,7 +37,8 @@ export class HealthCheck implements CallListener, TimerOwner {
       { ...settings, keepAliveTimeout: 0, connectTimeout: timeout, firstByteTimeout: timeout },
       tls,
     );
-    this.head = formatRequestHead('GET', { origin, target: path }, headers, false, false);
+    this.pool.http2 = backend.pool.http2?.copyFor(this.pool) ?? null;
+    this.head = listRequestHead('GET', { origin, target: path }, headers, false, false);
   }
 
   start(): void {

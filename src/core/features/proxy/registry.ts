@@ -1,30 +1,27 @@
 // A worker's backends. Routes with the same settings share what is known of a backend.
+import type { Client } from '../../client/client.js';
 import type { Origin } from '../../client/origin.js';
 import type { ReportRow, Runtime } from '../../feature-api/runtime.js';
-import type { ForwardOptions } from '../../forwarding/options.js';
-import { clientFor } from '../../forwarding/shared-clients.js';
 import { Backend } from './backend.js';
 import { HealthCheck, type HealthCheckOptions } from './health-check.js';
 
 export function backendFor(
   origin: Origin,
-  options: ForwardOptions,
+  client: Client,
+  proxyProtocol: boolean,
   healthCheck: HealthCheckOptions | null,
   runtime: Runtime,
 ): Backend {
-  return runtime.once(
-    `backend ${JSON.stringify([origin.name, options.client, options.proxyProtocol, healthCheck])}`,
-    () => {
-      const backend = new Backend(clientFor(options.client, runtime).hold(origin));
-      reportedAs(origin.name, runtime).push(backend);
-      if (healthCheck !== null) {
-        const check = new HealthCheck(backend, healthCheck, options.proxyProtocol, runtime.log);
-        runtime.on('start', () => check.start());
-        runtime.on('stop', () => check.stop());
-      }
-      return backend;
-    },
-  );
+  return runtime.once(`backend ${JSON.stringify([origin.name, client.settings, proxyProtocol, healthCheck])}`, () => {
+    const backend = new Backend(client.hold(origin));
+    reportedAs(origin.name, runtime).push(backend);
+    if (healthCheck !== null) {
+      const check = new HealthCheck(backend, healthCheck, proxyProtocol, runtime.log);
+      runtime.on('start', () => check.start());
+      runtime.on('stop', () => check.stop());
+    }
+    return backend;
+  });
 }
 
 /** The status page has one row for an origin, however many routes use it. */

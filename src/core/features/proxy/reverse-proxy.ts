@@ -2,11 +2,13 @@
 import { type ClientError, isConnectFailure } from '../../client/client-error.js';
 import type { Destination } from '../../client/origin.js';
 import type { Response } from '../../client/response.js';
+import type { Http2Settings } from '../../client/settings.js';
 import type { Tunnel } from '../../client/tunnel.js';
 import type { Runtime } from '../../feature-api/runtime.js';
 import type { ForwardOptions } from '../../forwarding/options.js';
 import { joinTarget, locationToFollow, mountOf, restOfPath, rewriteLocation } from '../../forwarding/paths.js';
 import { Relay } from '../../forwarding/relay.js';
+import { clientFor } from '../../forwarding/shared-clients.js';
 import type { BodyStream } from '../../http/body-stream.js';
 import type { Exchange } from '../../http/exchange.js';
 import { hasFormats } from '../../http/header-commands.js';
@@ -19,7 +21,7 @@ import type { HealthCheckOptions } from './health-check.js';
 import { backendFor } from './registry.js';
 
 export interface ReverseProxyOptions {
-  backends: (Destination & { weight: number })[];
+  backends: (Destination & { weight: number; http2: Http2Settings | null })[];
   balancer: Strategy;
   healthCheck: HealthCheckOptions | null;
   mergesSlashes: boolean;
@@ -33,11 +35,13 @@ export default async function reverseProxy(
   const forward = hasFormats(planned.commands)
     ? { ...planned, commands: (await import('../log/template.js')).compileCommands(planned.commands) }
     : planned;
-  const members = backends.map((each) => ({
-    ...each,
-    mount: mountOf(each.target),
-    backend: backendFor(each.origin, forward, healthCheck, runtime),
-  }));
+  const members: Member[] = [];
+  for (const { http2, ...each } of backends) {
+    const client = clientFor(http2 === null ? forward.client : { ...forward.client, http2 }, runtime);
+    await client.loadHttp2();
+    const backend = backendFor(each.origin, client, forward.proxyProtocol, healthCheck, runtime);
+    members.push({ ...each, mount: mountOf(each.target), backend });
+  }
   const balancer = new Balancer(members, strategy);
   return (exchange) => {
     const rest = restOfPath(exchange, mergesSlashes);
@@ -93,7 +97,8 @@ class BalancedRelay extends Relay {
     const { backend } = this.member;
     backend.onFailure(error);
     (this.tried ??= []).push(backend);
-    const next = isConnectFailure(error) ? this.balancer.choose(this.exchange, this.tried) : null;
+    const wasTurnedAway = error.code === 'going-away' && this.call.isStream && (this.call.body?.lost ?? '') === '';
+    const next = isConnectFailure(error) || wasTurnedAway ? this.balancer.choose(this.exchange, this.tried) : null;
     if (isConnectFailure(error)) this.call.logins?.pools.delete(backend.pool);
     if (next === null) return super.onFailure(error);
     logError(this.exchange, 'proxy', `${error.message}; trying another backend`);

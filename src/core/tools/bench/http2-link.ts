@@ -1,111 +1,75 @@
-// One HTTP/2 connection, made again whenever the server ends it. A request that the server says it did not run is sent
-// again.
-import type { ClientError } from '../../client/client-error.js';
-import { Dial, type DialListener } from '../../client/dial.js';
+// One HTTP/2 connection, through the proxy's own client, made again whenever the server ends it. A request that the
+// server says it did not run is sent again.
+import { ClientError } from '../../client/client-error.js';
+import { Http2Pool } from '../../client/http2/pool.js';
+import type { Session } from '../../client/http2/session.js';
+import { ClientStream } from '../../client/http2/stream.js';
+import { StreamUpload } from '../../client/http2/upload.js';
 import type { ConnectionPool } from '../../client/pool.js';
-import { SocketTransport } from '../../net/node/socket-transport.js';
+import type { ListedHead } from '../../client/request-head.js';
 import type { Transport } from '../../net/transport.js';
-import { type Deferred, defer } from '../../system/turn.js';
-import { type ClientRequest, ClientSession, ClientStream, type SessionOwner } from './http2-session.js';
-import type { Link, Slot, SlotOwner } from './job.js';
+import type { Job, Link, Slot, SlotOwner } from './job.js';
 
-export class Http2Link implements Link, DialListener, SessionOwner, Deferred {
-  private waiting: ClientStream[] = [];
-  private session: ClientSession | null = null;
-  /** Every open session, including those that have had GOAWAY and are finishing their streams. */
-  private readonly sessions = new Set<ClientSession>();
-  private dial: Dial | null = null;
-  private due = false;
+/** The connection is kept between requests, however slow their rate. In milliseconds. */
+const IDLE_TIME = 3_600_000;
+
+export function createHttp2Link(base: ConnectionPool, job: Job, head: ListedHead, body: Buffer | null): Link {
+  const pool = new Http2Pool(base, { maxStreams: job.streams, maxSessions: 1, idleTime: IDLE_TIME, preamble: '' });
+  return {
+    createSlot: (owner) => new Http2Slot(owner, pool, job.method, head, body),
+    close(): void {
+      pool.close();
+      base.close();
+    },
+  };
+}
+
+/** The same stream is opened for each request. Responses are checked, and their bodies are counted and dropped. */
+class Http2Slot extends ClientStream implements Slot {
+  private retries = 0;
 
   constructor(
-    private readonly pool: ConnectionPool,
-    private readonly request: ClientRequest,
-  ) {}
-
-  createSlot(owner: SlotOwner): Slot {
-    const stream = new ClientStream(owner);
-    return {
-      send: (): void => {
-        stream.retries = 0;
-        this.enqueue(stream);
-      },
-      cancel: (): void => {
-        this.waiting = this.waiting.filter((other) => other !== stream);
-        stream.session?.cancel(stream);
-      },
-    };
+    private readonly owner: SlotOwner,
+    private readonly pool: Http2Pool,
+    method: string,
+    head: ListedHead,
+    private readonly body: Buffer | null,
+  ) {
+    super(method, head);
   }
 
-  close(): void {
-    this.dial?.cancel();
-    this.waiting = [];
-    for (const session of this.sessions) session.close();
-    this.pool.close();
+  send(): void {
+    this.retries = 0;
+    this.pool.add(this);
   }
 
-  runDeferred(): void {
-    const { session, waiting } = this;
-    this.due = false;
-    if (session !== null) {
-      let sent = 0;
-      while (sent < waiting.length && session.hasRoom()) session.open(waiting[sent++]);
-      if (sent > 0) this.waiting = waiting.slice(sent);
-    } else if (this.dial === null && waiting.length > 0) {
-      this.dial = new Dial(this.pool, '', this);
-      this.dial.start();
-    }
+  cancel(): void {
+    this.pool.cancel(this);
   }
 
-  onConnected(transport: Transport): void {
-    this.dial = null;
-    if (
-      transport instanceof SocketTransport &&
-      'alpnProtocol' in transport.socket &&
-      transport.socket.alpnProtocol !== 'h2'
-    ) {
-      transport.destroy();
-      return this.failWaiting('tls', `${this.pool.origin.name}: the server does not offer HTTP/2`);
-    }
-    this.sessions.add((this.session = new ClientSession(transport, this.pool.origin.name, this.request, this)));
+  protected onOpen(session: Session): StreamUpload | null {
+    const { body } = this;
+    if (body === null) return null;
+    const upload = new StreamUpload(session, this, body.length);
+    if (body.length > 0) upload.write(body);
+    upload.end(null);
+    return upload;
+  }
+
+  protected onComplete(): void {
+    this.reset();
+    this.owner.onAnswer(this.status, this.received);
   }
 
   onFailure({ code, message }: ClientError): void {
-    this.dial = null;
-    this.failWaiting(code, message);
+    if (code !== 'going-away' || this.retries++ === this.pool.base.settings.goingAwayRetries)
+      return this.owner.onFailure(code, message);
+    this.owner.onRetry(1);
+    this.pool.add(this);
   }
 
-  onRoom(): void {
-    if (this.due || this.waiting.length === 0) return;
-    this.due = true;
-    defer(this);
-  }
-
-  onNotRun(stream: ClientStream): void {
-    if (stream.retries++ === this.pool.settings.goingAwayRetries)
-      return stream.owner.onFailure('going-away', `${this.pool.origin.name}: the request was refused again and again`);
-    stream.owner.onRetry(1);
-    this.enqueue(stream);
-  }
-
-  onRetired(session: ClientSession): void {
-    if (this.session === session) this.session = null;
-    this.onRoom();
-  }
-
-  onClosed(session: ClientSession, failure: { cause: string; message: string } | null): void {
-    this.sessions.delete(session);
-    if (this.session !== session) return;
-    this.session = null;
-    if (failure === null) this.onRoom();
-    else this.failWaiting(failure.cause, failure.message);
-  }
-
-  private enqueue(stream: ClientStream): void {
-    this.waiting.push(stream);
-    this.onRoom();
-  }
-
-  private failWaiting(cause: string, message: string): void {
-    for (const stream of this.waiting.splice(0)) stream.owner.onFailure(cause, message);
+  onHttp1(transport: Transport | null): void {
+    transport?.destroy();
+    this.onFailure(new ClientError('tls', this.pool.base.origin.name, 'the server does not offer HTTP/2'));
   }
 }
