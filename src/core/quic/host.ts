@@ -1,6 +1,7 @@
 // What an endpoint needs from the code that owns its socket. The transport does no I/O and sets no timer: it is given
 // datagrams and a clock, and it fills a buffer.
 import type { Endpoint } from '../system/endpoint.js';
+import type { TlsSite } from '../tls/options.js';
 import type { QuicConnection } from './application.js';
 
 /** The two ends between which a datagram travels. The one that comes with a datagram is lent. */
@@ -43,6 +44,8 @@ export interface Host {
   readonly idLength: number;
   /** Writes the steering bytes into a new ID, which is full of random bytes. It must leave the last four alone. */
   stampId(id: Buffer): void;
+  /** Replaces the system's source of random bytes, so that a simulation can be repeated. */
+  fillRandom?(bytes: Buffer): void;
 }
 
 /** `retry` has the client prove its address first. `refuse` tells it so, and `drop` says nothing. */
@@ -62,7 +65,7 @@ export interface ServerHost extends Host {
    */
   admit(addresses: AddressPair): Admission;
   /** The handshake is complete, or early data was accepted. This must set the connection's sink. */
-  accept(connection: QuicConnection): void;
+  accept(connection: QuicConnection & { readonly site: TlsSite | null }): void;
   /**
    * A datagram that opens no connection has an ID that none of ours has. The ID starts at `idAt`. Returns whether to
    * answer with a stateless reset, which ends the connection. So it must return false if another process may hold it.

@@ -2,7 +2,8 @@
 
 export interface QuicOptions {
   readonly idleTimeout: number;
-  /** The handshake may take this many round trips, but no longer than `idleTimeout`. */
+  readonly handshakeTimeout: number;
+  /** The handshake may also take no more than this many round trips, each counted as 25 ms at least. */
   readonly handshakeTimeoutRtts: number;
   /** The handshake fails once it has sent this many Initial and Handshake packets. */
   readonly maxHandshakePackets: number;
@@ -41,6 +42,7 @@ export interface QuicOptions {
 
 export const DEFAULT_QUIC_OPTIONS: QuicOptions = {
   idleTimeout: 30_000,
+  handshakeTimeout: 30_000,
   handshakeTimeoutRtts: 400,
   maxHandshakePackets: 1000,
   amplificationLimit: 3,
