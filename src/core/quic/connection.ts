@@ -286,7 +286,10 @@ export class Connection implements QuicConnection {
   private runTimers(now: number): void {
     const { handshake, recovery, paths } = this;
     if (now >= this.idleAt()) return this.timeOut('the connection was idle for too long');
-    if (!handshake.confirmed && (now >= handshake.deadline || handshake.packetsSent >= this.options.maxHandshakePackets))
+    if (
+      !handshake.confirmed &&
+      (now >= handshake.deadline || handshake.packetsSent >= this.options.maxHandshakePackets)
+    )
       return this.timeOut('the handshake took too long');
     if (now >= this.recoveryAt && now >= recovery.deadline()) recovery.onTimeout(now);
     if (paths.busy) paths.service(now);

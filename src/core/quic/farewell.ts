@@ -75,7 +75,8 @@ function writeClose(connection: Connection, reason: CloseReason): Buffer | null 
     draft.at = hidden
       ? writeCloseFrame(scratch, draft.at, APPLICATION_ERROR, '')
       : writeCloseFrame(scratch, draft.at, reason.code, reason.message, reason.application);
-    if (!connection.isServer && spaces[0].level === INITIAL && space === spaces.at(-1)) draft.padTo(scratch, MIN_DATAGRAM);
+    if (!connection.isServer && spaces[0].level === INITIAL && space === spaces.at(-1))
+      draft.padTo(scratch, MIN_DATAGRAM);
     end = draft.end;
     draft.seal(connection, scratch).protectHeaders();
   }

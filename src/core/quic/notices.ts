@@ -117,7 +117,8 @@ export class Notices {
       at = writeVarint(buffer, at, stream.id);
       if (type === frame.RESET_STREAM) return writeVarint(buffer, writeVarint(buffer, at, value), stream.sent);
       if (type === frame.MAX_STREAM_DATA) value = stream.raiseLimit();
-      else if (type === frame.STOP_SENDING ? !stream.expectsMore : stream.abandoned || stream.sendLimit > value) return -1;
+      else if (type === frame.STOP_SENDING ? !stream.expectsMore : stream.abandoned || stream.sendLimit > value)
+        return -1;
       return value < 0 ? -1 : writeVarint(buffer, at, value);
     }
     if (type === frame.NEW_CONNECTION_ID) return localIds.writeOffer(buffer, at, value);

@@ -42,7 +42,7 @@ export class Ranges {
   /** The index in `bounds` of the first range that ends at `value` or later. */
   private firstReaching(value: number): number {
     let low = 0;
-    for (let high = this.count; low < high; ) {
+    for (let high = this.count; low < high;) {
       const middle = (low + high) >> 1;
       if (this.bounds[2 * middle + 1] < value) low = middle + 1;
       else high = middle;

@@ -21,7 +21,14 @@ export const REFUSED = 4;
 const bits = (...types: number[]): number => types.reduce((set, type) => set | (1 << type), 0);
 
 /** The types of frames that each kind of packet may hold: section 12.4. */
-export const IN_HANDSHAKE = bits(frame.PADDING, frame.PING, frame.ACK, frame.ACK_ECN, frame.CRYPTO, frame.CONNECTION_CLOSE);
+export const IN_HANDSHAKE = bits(
+  frame.PADDING,
+  frame.PING,
+  frame.ACK,
+  frame.ACK_ECN,
+  frame.CRYPTO,
+  frame.CONNECTION_CLOSE,
+);
 export const IN_ANY = ~0;
 export const IN_EARLY = ~bits(
   frame.ACK,

@@ -4,7 +4,16 @@ import { type OpeningKey, SAMPLE_END, TAG_LENGTH } from '../tls/quic/keys.js';
 import type { Connection } from './connection.js';
 import { AEAD_LIMIT_REACHED, PROTOCOL_VIOLATION, QuicError } from './errors.js';
 import type { AddressPair } from './host.js';
-import { ELICITING, IN_ANY, IN_EARLY, IN_HANDSHAKE, NOT_PROBING, REFUSED, frameReader, readFrames } from './read-frames.js';
+import {
+  ELICITING,
+  IN_ANY,
+  IN_EARLY,
+  IN_HANDSHAKE,
+  NOT_PROBING,
+  REFUSED,
+  frameReader,
+  readFrames,
+} from './read-frames.js';
 import type { Space } from './space.js';
 import { readRetry, readVersionNegotiation } from './unprotected.js';
 import {
@@ -83,7 +92,8 @@ export class Receiver {
     if (type === VERSION_NEGOTIATION) return readVersionNegotiation(connection, buffer, header);
     const named = isServer || connection.counters.packetsReceived > 0;
     if (named && !sameBytes(connection.peerIds.first.bytes, buffer, header.sourceAt, header.sourceEnd)) return false;
-    if (type === INITIAL_PACKET && (isServer ? this.size < MIN_DATAGRAM : header.tokenEnd > header.tokenAt)) return false;
+    if (type === INITIAL_PACKET && (isServer ? this.size < MIN_DATAGRAM : header.tokenEnd > header.tokenAt))
+      return false;
     const space = spaces[type === INITIAL_PACKET ? INITIAL : type === HANDSHAKE_PACKET ? HANDSHAKE : APPLICATION];
     const key = type === EARLY_PACKET ? handshake.earlyKey : space.opening;
     if (key !== null) return this.open(buffer, space, key, ecn);
@@ -147,7 +157,8 @@ export class Receiver {
     path.localSequence = this.localSequence;
     const found = readFrames(connection, space, allowed, path);
     if ((found & REFUSED) !== 0 || !connection.open) return;
-    if (path !== paths.current && (found & NOT_PROBING) !== 0 && number > space.received.largest) paths.moveTo(path, now);
+    if (path !== paths.current && (found & NOT_PROBING) !== 0 && number > space.received.largest)
+      paths.moveTo(path, now);
     space.received.add(number, (found & ELICITING) !== 0, space.level === APPLICATION && options.delayAcks, ecn, now);
   }
 
@@ -162,7 +173,7 @@ export class Receiver {
   private readHeld(): void {
     const { connection } = this;
     const { idLength } = connection.endpoint.host;
-    for (let progress = true; progress; ) {
+    for (let progress = true; progress;) {
       progress = false;
       for (const packet of this.held.splice(0))
         if (connection.open && header.read(packet, 0, packet.length, idLength) && this.readPacket(packet, 0))

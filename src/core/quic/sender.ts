@@ -55,7 +55,7 @@ export class Sender {
     if (this.paced) this.pacer.refill(now, (congestion.pacingGain * congestion.window) / recovery.rtt.smoothed);
     if (handshake.confirmed) connection.phases.checkWear();
     if (handshake.confirmed && !this.probeSize(now)) return false;
-    for (const limit = counters.bytesSent + FAIR_SHARE; connection.open; ) {
+    for (const limit = counters.bytesSent + FAIR_SHARE; connection.open;) {
       const start = output.reserve();
       if (start < 0) return false;
       if (!this.sendTrain(output.buffer, start, now)) break;
@@ -129,8 +129,7 @@ export class Sender {
     const { connection } = this;
     const { spaces, recovery, handshake } = connection;
     const room = limit - start;
-    const allowed =
-      recovery.inFlight + room <= recovery.congestion.window && (!this.paced || this.pacer.credit > 0);
+    const allowed = recovery.inFlight + room <= recovery.congestion.window && (!this.paced || this.pacer.credit > 0);
     let count = 0;
     let at = start;
     let padded = false;
@@ -223,7 +222,8 @@ export class Sender {
   private probeSize(now: number): boolean {
     const { recovery, paths, counters, outflow } = this.connection;
     const size = recovery.size.nextProbe(now);
-    if (size === 0 || !paths.current.validated || counters.streamBytesSent + outflow.queued < WORTH_PROBING) return true;
+    if (size === 0 || !paths.current.validated || counters.streamBytesSent + outflow.queued < WORTH_PROBING)
+      return true;
     // Other packets must follow it, since it is their acknowledgements that show its loss.
     if (!outflow.sendable && !this.connection.wantsRoom) return true;
     if (recovery.inFlight + size + MIN_DATAGRAM > recovery.congestion.window) return true;

@@ -107,7 +107,13 @@ export class QuicServer extends QuicEndpoint<ServerHost> {
     if (!validated && (admission === 'retry' || options.retry || handshakes >= options.retryAbove))
       return this.retry(client, addresses);
     const retryId = retried ? client.destination : null;
-    const connection = this.add(true, { addresses: addresses.keep(), validated, peerId: client.source, originalId, retryId });
+    const connection = this.add(true, {
+      addresses: addresses.keep(),
+      validated,
+      peerId: client.source,
+      originalId,
+      retryId,
+    });
     connection.handshake.earlierRate = rate ?? 0;
     this.byFirstId.set(client.destination.toString('latin1'), connection);
     return connection;

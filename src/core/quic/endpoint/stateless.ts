@@ -2,7 +2,14 @@
 // offset after the packet. All are smaller than the datagram that they answer.
 import { type PublicProtection, TAG_LENGTH } from '../../tls/quic/keys.js';
 import { writeCloseFrame } from '../farewell.js';
-import { FIXED_BIT, INITIAL_PACKET, RETRY_PACKET, VERSION_1, writeLongStart, writePacketLength } from '../wire/header.js';
+import {
+  FIXED_BIT,
+  INITIAL_PACKET,
+  RETRY_PACKET,
+  VERSION_1,
+  writeLongStart,
+  writePacketLength,
+} from '../wire/header.js';
 import { writeWord } from '../wire/varint.js';
 
 /** A version that will never exist. Offering it keeps clients able to pass over those that they do not know. */

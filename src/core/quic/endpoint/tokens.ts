@@ -53,7 +53,14 @@ export class Tokens {
     const time = Buffer.alloc(TIME_LENGTH);
     time.writeUIntBE(Math.floor(this.wallClock()), 0, TIME_LENGTH);
     const cipher = createCipheriv('aes-256-gcm', this.keyOf(kind, salt, context), ZERO_NONCE);
-    return Buffer.concat([kind, salt, cipher.update(time), cipher.update(content), cipher.final(), cipher.getAuthTag()]);
+    return Buffer.concat([
+      kind,
+      salt,
+      cipher.update(time),
+      cipher.update(content),
+      cipher.final(),
+      cipher.getAuthTag(),
+    ]);
   }
 
   private open(kind: Buffer, token: Buffer, context: string, lifetime: number): Buffer | null {

@@ -43,7 +43,8 @@ export class PeerIds {
   /** Takes a NEW_CONNECTION_ID frame: section 19.15. */
   add(id: PeerId, retireBelow: number): void {
     const { sequence } = id;
-    if (this.first.bytes.length === 0) throw new QuicError(PROTOCOL_VIOLATION, 'the peer chose to have no connection ID');
+    if (this.first.bytes.length === 0)
+      throw new QuicError(PROTOCOL_VIOLATION, 'the peer chose to have no connection ID');
     for (const other of this.active) {
       const same = other.bytes.equals(id.bytes);
       if (other.sequence === sequence ? !same || other.resetToken !== id.resetToken : same)

@@ -73,6 +73,10 @@ export class Received {
     this.rangesReported = count + 1;
     this.dueAt = Infinity;
     if (marks === null) return at;
-    return writeVarint(buffer, writeVarint(buffer, writeVarint(buffer, at, marks[ECT0]), marks[ECT1]), marks[CONGESTED]);
+    return writeVarint(
+      buffer,
+      writeVarint(buffer, writeVarint(buffer, at, marks[ECT0]), marks[ECT1]),
+      marks[CONGESTED],
+    );
   }
 }

@@ -62,7 +62,7 @@ export class Recovery {
     let previous: SentPacket | null = null;
     let growth = 0;
     let marked = 0;
-    for (let packet = space.first, i = 2 * ack.count - 2; packet !== null && packet.number <= largest; ) {
+    for (let packet = space.first, i = 2 * ack.count - 2; packet !== null && packet.number <= largest;) {
       while (bounds[i] < packet.number) i -= 2;
       if (packet.number < bounds[i + 1]) {
         packet = (previous = packet).next;
@@ -218,7 +218,7 @@ export class Recovery {
   private requeue(space: Space, packet: SentPacket): void {
     const { notices, outflow } = this.connection;
     notices.onLost(packet);
-    for (let piece = packet.takePieces(); piece !== null; ) {
+    for (let piece = packet.takePieces(); piece !== null;) {
       const { next } = piece;
       if (piece.stream === null) space.crypto.queue.push(piece);
       else outflow.onLost(piece);
