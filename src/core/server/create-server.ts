@@ -10,6 +10,7 @@ import { type ErrorLog, openErrorLog } from '../logging/error-log.js';
 import { loadConfig } from '../plan/load.js';
 import { Instance } from './instance.js';
 import { type Binding, bindListeners, releaseBindings } from './listeners.js';
+import type { OwnSockets } from './quic/own-sockets.js';
 import { removeSocketFile } from './socket-file.js';
 
 export interface ServerOptions {
@@ -21,7 +22,7 @@ export interface ServerOptions {
 }
 
 export interface ServerAddress {
-  /** Such as `http://127.0.0.1:8080/`, or `unix:/path`. */
+  /** Such as `http://127.0.0.1:8080/`, `unix:/path`, or for HTTP/3 `quic://127.0.0.1:8443/`. */
   readonly url: string;
   /** 0 for a Unix socket. */
   readonly port: number;
@@ -72,20 +73,24 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
   for (const warning of diagnostics) errorLog.write(formatDiagnostic(warning));
   let services = new Map<string, Service>();
   let bindings: Binding[] = [];
+  let udp: OwnSockets | undefined;
   let instance: Instance | null = null;
   const stop = async (): Promise<void> => {
     await instance?.stop(plan.process.drainTimeout, [...plan.listeners.keys()]);
+    udp?.close();
     for (const { file } of bindings) if (file !== null) removeSocketFile(file);
     await closeServices(services, (line) => errorLog.write(line));
     await errorLog.close();
   };
   try {
     bindings = await bindListeners(plan.listeners, plan.process);
+    if (plan.quic !== null)
+      udp = await (await import('./quic/own-sockets.js')).bindOwnSockets(plan.quic.listeners, bindings);
     const local = await startLocalServices(plan, errorLog);
     services = local.services;
     const runtime = new Runtime(plan, { log: (line) => errorLog.write(line), service: local.link });
     instance = new Instance(runtime, 0);
-    await instance.prepare();
+    await instance.prepare(udp?.assignment);
     await runtime.emit('start');
   } catch (error) {
     releaseBindings(bindings);
@@ -93,7 +98,7 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
     throw error;
   }
   await instance.listen(bindings.map(({ listener, sockets }) => ({ listener, socket: sockets[0] })));
-  return { addresses: bindings.map(({ url, port }) => ({ url, port })), stop };
+  return { addresses: [...bindings.map(({ url, port }) => ({ url, port })), ...(udp?.addresses ?? [])], stop };
 }
 
 async function startLocalServices(

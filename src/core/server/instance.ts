@@ -1,5 +1,5 @@
 // A plan being served by this process: all that a worker and an in-process server have in common.
-import type { ListenerPlan } from '../feature-api/plan.js';
+import type { ListenerPlan, QuicPlan } from '../feature-api/plan.js';
 import type { Runtime } from '../feature-api/runtime.js';
 import { ThrottledLog } from '../logging/throttled-log.js';
 import { network, whyNoEpoll } from '../net/network.js';
@@ -9,10 +9,12 @@ import { type Host, ListenerRouter } from '../pipeline/router.js';
 import { fault } from '../system/turn.js';
 import { type AcceptShare, ShareSchedule } from './accept-share.js';
 import { AnswerHistory } from './answer-history.js';
-import { type ListenerContext, ServerConnection } from './connection.js';
+import { type ClientConnection, type ListenerContext, ServerConnection } from './connection.js';
 import { type HealthAnswer, type HealthTarget, askHealth } from './health.js';
 import { IndexedSet } from './indexed-set.js';
 import { type OpenWork, listOpenWork } from './open-work.js';
+import type { QuicAssignment } from './quic/addresses.js';
+import type { QuicListeners } from './quic/listeners.js';
 import { enforceSoftLimit } from './soft-limit.js';
 
 export interface Assignment {
@@ -28,13 +30,16 @@ export class Instance {
   readonly answers = new AnswerHistory();
   private readonly schedule = new ShareSchedule(() => this.updateAcceptors());
   private readonly listenerContexts: ListenerContext[] = [];
+  /** A server that has no other listener is asked for its health through these. */
+  private readonly quicContexts: Pick<ListenerContext, 'application' | 'settings'>[] = [];
   private readonly acceptors: (Assignment & { acceptor: Acceptor })[] = [];
   private readonly deadlines: NodeJS.Timeout[] = [];
   private readonly cutOff = new Set<number>();
-  private readonly connections = new IndexedSet<ServerConnection>();
+  private readonly connections = new IndexedSet<ClientConnection>();
   private readonly capacity: number;
   private readonly fullMessage: string;
   private readonly notices: Record<'full' | 'accept' | 'refused' | 'idle', ThrottledLog>;
+  private quic: QuicListeners | null = null;
   private nextId: number;
   private full = false;
   private draining = false;
@@ -69,13 +74,14 @@ export class Instance {
     return this.connections.size;
   }
 
-  /** Loads every module and builds every route. */
-  async prepare(): Promise<void> {
+  /** Loads every module and builds every route. `quic` is absent if no UDP socket is bound. */
+  async prepare(quic?: QuicAssignment): Promise<void> {
     const { runtime } = this;
     const hosts: Host[] = [];
     for (const host of runtime.plan.hosts) hosts.push(await runtime.createHost(host));
     for (const listener of runtime.plan.listeners)
       this.listenerContexts.push(await this.createListenerContext(listener, hosts));
+    if (runtime.plan.quic !== null && quic !== undefined) await this.prepareQuic(runtime.plan.quic, quic, hosts);
     const {
       softLimit,
       process: { workers },
@@ -93,6 +99,7 @@ export class Instance {
   /** Takes the sockets over, and starts accepting. */
   async listen(assignments: Assignment[]): Promise<void> {
     this.answers.start();
+    this.quic?.listen();
     for (const assignment of assignments) await this.listenAlso(assignment);
   }
 
@@ -142,14 +149,14 @@ export class Instance {
 
   /** Requests `target` from each listener that it suits, with no socket. */
   askHealth({ origin, path }: HealthTarget): Promise<HealthAnswer[]> {
-    const { listeners, hosts } = this.runtime.plan;
+    const { listeners, quic, hosts } = this.runtime.plan;
     return Promise.all(
-      listeners.flatMap((listener, index) => {
+      (listeners.length > 0 ? listeners : (quic?.listeners ?? [])).flatMap((listener, index) => {
         const scheme = listener.tls === null ? 'http' : 'https';
         if (origin !== null && origin.scheme !== scheme) return [];
         // A wildcard stands for any name under it.
         const authority = origin?.authority ?? hosts[listener.hosts[0]].authority.replace('*', 'health');
-        return askHealth(this.listenerContexts[index], scheme, authority, path);
+        return askHealth(this.listenerContexts[index] ?? this.quicContexts[index], scheme, authority, path);
       }),
     );
   }
@@ -168,13 +175,16 @@ export class Instance {
       await new Promise<void>((resolve) => this.deadlines.push(setTimeout((this.endDelay = resolve), shutdownDelay)));
     this.draining = true;
     for (const connection of this.connections) connection.drain();
+    const handshakes = this.quic?.drain();
     await Promise.all(
       this.acceptors.splice(0).map(async ({ listener, acceptor }) => acceptor.close(closing.includes(listener))),
     );
     this.schedule.set(null);
     this.answers.stop();
     await this.runtime.emit('drain');
+    await handshakes;
     if (this.connections.size > 0) await new Promise<void>((resolve) => (this.onEmpty = resolve));
+    this.quic?.close();
     for (const deadline of this.deadlines.splice(0)) clearTimeout(deadline);
     for (const notice of Object.values(this.notices)) notice.flush();
     await this.runtime.emit('stop');
@@ -192,6 +202,7 @@ export class Instance {
 
   private endDrain(): void {
     this.endDelay?.();
+    this.quic?.endDrain();
     const busy = [...this.connections].filter((connection) => !connection.closeIfIdle());
     if (busy.length > 0) this.runtime.log(`closing ${busy.length} connection(s) that did not finish in time`);
     for (const connection of busy) {
@@ -200,17 +211,38 @@ export class Instance {
     }
   }
 
+  private async prepareQuic(plan: QuicPlan, assignment: QuicAssignment, hosts: Host[]): Promise<void> {
+    const { QuicListeners, altSvcFor } = await import('./quic/listeners.js');
+    for (const [index, context] of this.listenerContexts.entries()) context.altSvc = altSvcFor(index, plan, assignment);
+    for (const listener of plan.listeners) {
+      const application = await this.createApplication(listener, hosts);
+      this.quicContexts.push({ application, settings: this.runtime.plan.engine });
+    }
+    this.quic = new QuicListeners(plan, this.runtime, {
+      isFull: () => this.full,
+      takeId: () => this.takeId(),
+      add: (connection) => this.add(connection),
+      remove: (connection) => this.onClosed(connection),
+    });
+    await this.quic.prepare(
+      assignment,
+      this.quicContexts.map(({ application }) => application),
+    );
+  }
+
+  private async createApplication(listener: ListenerPlan, hosts: Host[]): Promise<Pipeline> {
+    const { runtime } = this;
+    const served = listener.hosts.map((index) => hosts[index]);
+    const nowhere = await runtime.createRoute(runtime.plan.nowhere, served[0]);
+    const router = new ListenerRouter(served, listener.tls === null ? 'http' : 'https', nowhere);
+    return new Pipeline(router, this.answers.count, runtime.count);
+  }
+
   private async createListenerContext(listener: ListenerPlan, hosts: Host[]): Promise<ListenerContext> {
     const { runtime } = this;
     const { engine } = runtime.plan;
-    const served = listener.hosts.map((index) => hosts[index]);
-    const nowhere = await runtime.createRoute(runtime.plan.nowhere, served[0]);
     return {
-      application: new Pipeline(
-        new ListenerRouter(served, listener.tls === null ? 'http' : 'https', nowhere),
-        this.answers.count,
-        runtime.count,
-      ),
+      application: await this.createApplication(listener, hosts),
       settings: { ...engine, http1: { ...engine.http1, goingAway: listener.goingAway ?? engine.http1.goingAway } },
       terminator:
         listener.tls === null
@@ -223,12 +255,9 @@ export class Instance {
   }
 
   private accept(transport: Transport, context: ListenerContext): void {
-    const connection = new ServerConnection(this.nextId, transport, context);
-    this.nextId += this.runtime.plan.process.workers;
-    this.connections.add(connection);
-    this.runtime.accepted++;
+    const connection = new ServerConnection(this.takeId(), transport, context);
     if (this.runtime.notesLocalAddress) transport.local();
-    this.onCountChanged();
+    this.add(connection);
     try {
       connection.start();
       if (this.draining) connection.drain();
@@ -238,7 +267,19 @@ export class Instance {
     }
   }
 
-  private onClosed(connection: ServerConnection): void {
+  private takeId(): number {
+    const id = this.nextId;
+    this.nextId += this.runtime.plan.process.workers;
+    return id;
+  }
+
+  private add(connection: ClientConnection): void {
+    this.connections.add(connection);
+    this.runtime.accepted++;
+    this.onCountChanged();
+  }
+
+  private onClosed(connection: ClientConnection): void {
     this.connections.delete(connection);
     this.onCountChanged();
     if (this.connections.size === 0) this.onEmpty?.();

@@ -77,7 +77,7 @@ async function prepare(setup: WorkerSetup): Promise<void> {
   });
   const instance = new Instance(runtime, slot);
   if (plan.process.cpus !== null) pinTo(plan.process.cpus[slot]);
-  await instance.prepare();
+  await instance.prepare(setup.quic);
   const { user } = plan.process;
   if (user !== null) keepCapabilities(plan.capabilities, () => become(user));
   // Asks the kernel to kill this worker when its parent dies, in case it is too busy to notice. Changing user clears

@@ -7,6 +7,7 @@ import type { Planner } from '../../feature-api/feature.js';
 import type { QuicTuning } from '../../feature-api/plan.js';
 import { DEFAULT_QUIC_OPTIONS as USUAL, type QuicOptions } from '../../quic/options.js';
 import * as http3 from './http3.js';
+import { handshakeTimeout } from './requests.js';
 
 const MAX_WINDOW_PACKETS = 10_000;
 const MAX_TABLE = 1024 * 1024;
@@ -68,6 +69,7 @@ export function planTuning({ quic = {}, cc, initcwnd }: QuicAttributes, global: 
     transport: {
       ...USUAL,
       idleTimeout,
+      handshakeTimeout: global.get(handshakeTimeout) * 1000,
       handshakeTimeoutRtts: quic['handshake-timeout-rtt-multiplier'] ?? USUAL.handshakeTimeoutRtts,
       maxHandshakePackets: quic['max-initial-handshake-packets'] ?? USUAL.maxHandshakePackets,
       amplificationLimit: quic['amp-limit'] ?? USUAL.amplificationLimit,

@@ -19,7 +19,7 @@ const limitRequestBody = directive({
   default: 1024 ** 3,
   help: 'The largest request body, in bytes; -1 for no limit. A larger one gets 413.',
 });
-const handshakeTimeout = directive({
+export const handshakeTimeout = directive({
   name: 'handshake-timeout',
   levels: GLOBAL,
   shape: seconds,
