@@ -12,6 +12,7 @@ import { EXIT_FAILURE, EXIT_USAGE, Exit } from './exit.js';
 export interface QuickFlags {
   listen?: string;
   tls?: boolean;
+  http3?: boolean;
   proxy?: string;
   preserveHost?: boolean;
   php?: string;
@@ -19,13 +20,22 @@ export interface QuickFlags {
 }
 
 /** These flags describe a site, so they cannot be used together with a configuration file. */
-export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = ['listen', 'tls', 'proxy', 'preserveHost', 'php', 'spa'];
+export const QUICK_FLAGS: readonly (keyof QuickFlags)[] = [
+  'listen',
+  'tls',
+  'http3',
+  'proxy',
+  'preserveHost',
+  'php',
+  'spa',
+];
 
 /** Each worker takes memory, and a directory that is served from the command line needs only a few. */
 const MAX_WORKERS = 4;
 
 export function quickConfig(directory: string | undefined, flags: QuickFlags): Config {
   const listen = parseAddress('--listen', flags.listen ?? '8080');
+  if (flags.http3 && !flags.tls) throw new Exit(EXIT_USAGE, '--http3 needs --tls, since HTTP/3 is always encrypted');
   // With --proxy, files are served only from a directory that was named.
   const files = flags.proxy !== undefined && directory === undefined ? {} : serveFiles(directory ?? '.');
   return {

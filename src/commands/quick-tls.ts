@@ -7,7 +7,7 @@ import { escapeControls } from '../core/system/escape.js';
 import { shellQuote } from '../core/system/shell-quote.js';
 
 /** It also tells the user how to trust the certificate. */
-export async function withLocalTls(config: Config): Promise<Config> {
+export async function withLocalTls(config: Config, http3: boolean | undefined): Promise<Config> {
   const listen = config.listen as { host: string };
   const host = listen.host.replace(/^\[(.*)\]$/, '$1');
   const made =
@@ -16,7 +16,7 @@ export async function withLocalTls(config: Config): Promise<Config> {
       : await ensureLocalCertificate(asciiName(host) || host, []);
   const ssl = { 'certificate-file': made.certificateFile, 'key-file': made.keyFile };
   process.stdout.write(advise(made, host));
-  return { ...config, listen: { ...listen, ssl } };
+  return { ...config, listen: { ...listen, ssl }, http3 };
 }
 
 /**

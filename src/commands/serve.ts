@@ -33,7 +33,7 @@ export async function serve(directory: string | undefined, flags: ServeFlags): P
   const chosen = chooseSource(directory, flags);
   // Testing a configuration must create no file, so no certificate is made then.
   const makesCertificate = flags.tls && typeof chosen !== 'string' && !flags.test && flags.mode !== 'test';
-  const source = makesCertificate ? await (await import('./quick-tls.js')).withLocalTls(chosen) : chosen;
+  const source = makesCertificate ? await (await import('./quick-tls.js')).withLocalTls(chosen, flags.http3) : chosen;
   const { plan, diagnostics, sources } = await loadConfig(source, { keepUser: typeof source !== 'string' });
   if (diagnostics.length > 0) (await import('./code-frames.js')).printDiagnostics({ diagnostics, sources });
   if (plan === null) throw new Exit(EXIT_BAD_CONFIG);

@@ -12,6 +12,7 @@ export function declareServe(program: Command): void {
     .option('-l, --listen <[HOST:]PORT>', 'where to listen when serving a directory (default: 127.0.0.1:8080)')
     .option('--spa', 'answer a request that names no file with /index.html, as a single-page application needs')
     .option('--tls', 'serve HTTPS, with a certificate from a local CA that is made on first use')
+    .option('--http3', 'with --tls, serve HTTP/3 too, on the same port number over UDP')
     .option('--proxy <URL>', 'pass requests, WebSockets too, to this backend; with DIR, those that name no file there')
     .option('--preserve-host', "with --proxy, send the client's Host header in place of the backend's own name")
     .option('--php <SOCKET>', "run DIR's PHP scripts with the php-fpm at this Unix socket, port or HOST:PORT")
