@@ -1,7 +1,7 @@
 // Runs one load against several servers in alternating rounds, and prints the medians.
 import { makeCertificate } from '../../test/support/certificates.js';
 import { cpuSeconds, processTree, residentMegabytes } from './processes.js';
-import { SERVER_NAMES, isInstalled, startServer } from './servers.js';
+import { SERVER_NAMES, hasHttp3, isInstalled, startServer } from './servers.js';
 
 /**
  * There are two warm-ups, because V8 compiles the request's path again once it has first seen connections close.
@@ -18,22 +18,24 @@ export function median(values) {
 
 /**
  * `servers` has each server's settings; h2o-ts takes h2o's unless it has its own.
- * `tls` is true, or the `ssl` attribute to use.
+ * `tls` is true, or the `ssl` attribute to use. `http3` leaves out the servers that lack it.
  * In their place, `variants` has several labelled settings for h2o-ts alone.
  * `options` are the command line's: rounds, seconds and the servers to run.
  */
-export async function compare({ servers = {}, variants = {}, tls = false, load }, options) {
+export async function compare({ servers = {}, variants = {}, tls = false, http3 = false, load }, options) {
   const own = servers['h2o-ts'] ?? servers.h2o;
   const settings = { 'h2o-ts': own, 'baseline': own, ...servers };
   const names = SERVER_NAMES.filter(
-    (name) => settings[name] !== undefined && options.servers.includes(name) && isInstalled(name),
+    (name) =>
+      settings[name] !== undefined && options.servers.includes(name) && isInstalled(name) && (!http3 || hasHttp3(name)),
   );
   const ssl = tls === true ? (await (certificate ??= makeCertificate())).ssl : tls || undefined;
   const running = [];
   try {
-    for (const name of names) running.push({ ...(await startServer(name, settings[name], { ssl })), samples: [] });
+    for (const name of names)
+      running.push({ ...(await startServer(name, settings[name], { ssl, http3 })), samples: [] });
     for (const [name, variant] of Object.entries(variants))
-      running.push({ ...(await startServer('h2o-ts', variant, { ssl })), name, samples: [] });
+      running.push({ ...(await startServer('h2o-ts', variant, { ssl, http3 })), name, samples: [] });
     for (const seconds of WARM_UP_SECONDS) for (const server of running) await load(server.origin, seconds);
     for (let round = 0; round < options.rounds; round++) {
       for (const server of round % 2 === 0 ? running : running.toReversed())

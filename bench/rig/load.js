@@ -57,8 +57,24 @@ export function h2load(path, args = ['-c32', '-m32']) {
   };
 }
 
-/** Gives the JSON of `h2o bench`, after two seconds' warm-up. */
-export async function ownBench(url, seconds, flags) {
-  const args = ['bench', url, '--json', '--max-errors', '0', '--warmup', '2', '-d', String(seconds), ...flags];
+/** No packaged generator speaks HTTP/3. It has no warm-up, since the server's time for that would be counted. */
+export function http3Load(path, args) {
+  return (origin, seconds) => ownBench(origin + path, seconds, ['--h3', '-k', ...args], 0);
+}
+
+/** Gives the JSON of `h2o bench`, after `warmUp` seconds. */
+export async function ownBench(url, seconds, flags, warmUp = 2) {
+  const args = [
+    'bench',
+    url,
+    '--json',
+    '--max-errors',
+    '0',
+    '--warmup',
+    String(warmUp),
+    '-d',
+    String(seconds),
+    ...flags,
+  ];
   return JSON.parse((await execa('taskset', ['-c', LOAD_CORE, process.execPath, CLI, ...args])).stdout);
 }

@@ -1,7 +1,7 @@
 // Starts each server with one worker, pinned to the first core, on loopback alone.
 import { existsSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { execa } from 'execa';
+import { execa, execaSync } from 'execa';
 import { freePort, rawConnection } from '../../test/support/clients.js';
 import { tempDir } from '../../test/support/files.js';
 import { CLI, writeConfig } from '../../test/support/h2o.js';
@@ -30,11 +30,18 @@ export function isInstalled(name) {
   return existsSync(SERVERS[name].program);
 }
 
-export async function startServer(name, settings, { ssl, core = SERVER_CORE, flags = [] } = {}) {
+/** Debian's H2O and nginx have no HTTP/3. */
+export function hasHttp3(name) {
+  if (name !== 'h2o') return name !== 'nginx';
+  return !/version 2\.[0-2]\./.test(execaSync(SERVERS.h2o.program, ['--version']).stdout);
+}
+
+/** With `http3`, it also listens for QUIC on the same port. */
+export async function startServer(name, settings, { ssl, http3 = false, core = SERVER_CORE, flags = [] } = {}) {
   const port = await freePort();
   const { program, args } = SERVERS[name];
   const home = tempDir();
-  const child = execa('taskset', ['-c', core, program, ...args(settings, port, ssl), ...flags], {
+  const child = execa('taskset', ['-c', core, program, ...args(settings, port, ssl, http3), ...flags], {
     reject: false,
     all: true,
     env: { XDG_DATA_HOME: home, XDG_CONFIG_HOME: home },
@@ -64,9 +71,10 @@ function buildAt(command) {
 }
 
 /** `paths` is short for one host with those paths. */
-function h2oConfig({ paths, ...rest }, port, ssl) {
+function h2oConfig({ paths, ...rest }, port, ssl, http3) {
+  const listen = { host: '127.0.0.1', port, ssl };
   return writeConfig({
-    'listen': { host: '127.0.0.1', port, ssl },
+    'listen': http3 ? [listen, { ...listen, type: 'quic' }] : listen,
     'num-threads': 1,
     'max-connections': 15_000,
     'hosts': { default: { paths } },
@@ -88,10 +96,10 @@ function nginxArgs({ http = '', server }, port, ssl) {
   return ['-e', 'stderr', '-c', join(directory, 'nginx.conf')];
 }
 
-function caddyArgs(site, port, ssl) {
+function caddyArgs(site, port, ssl, http3) {
   const tls = ssl ? `tls ${ssl['certificate-file']} ${ssl['key-file']}` : '';
   const text =
-    '{\nadmin off\nauto_https off\nocsp_stapling off\nservers {\nprotocols h1 h2\n}\n}\n' +
+    `{\nadmin off\nauto_https off\nocsp_stapling off\nservers {\nprotocols h1 h2${http3 ? ' h3' : ''}\n}\n}\n` +
     `${ssl ? 'https' : 'http'}://:${port} {\nbind 127.0.0.1\n${tls}\n${site}\n}\n`;
   return ['run', '--adapter', 'caddyfile', '--config', join(tempDir({ Caddyfile: text }), 'Caddyfile')];
 }

@@ -6,6 +6,7 @@ import https from 'node:https';
 import { startBackend } from './backends.js';
 import { startApplication } from './fastcgi.js';
 import { patternBytes, tempDir } from './files.js';
+import { connectHttp3 } from './http3.js';
 
 /**
  * On both sides of where a response changes its way out: cached or not, through the outbox or past it, in one turn or
@@ -82,6 +83,26 @@ export function connectClient(origin, h2, { keepAlive = true } = {}) {
       return h2 ? { status: response[':status'], stream: outgoing } : { status: response.statusCode, stream: response };
     },
   };
+}
+
+/** The same for HTTP/3, through our own client. A connection that the server drains is replaced. */
+export function connectHttp3Client(origin) {
+  const connections = [connectHttp3(origin)];
+  async function open({ path, headers, body }) {
+    const latest = connections.at(-1);
+    try {
+      const method = body === undefined ? 'GET' : 'POST';
+      const stream = await (await latest).open(path, { method, headers, ended: body === undefined });
+      if (body !== undefined) stream.end(body);
+      return { status: (await once(stream, 'response'))[0].status, stream };
+    } catch (error) {
+      if (!error.unprocessed) throw error;
+      if (connections.at(-1) === latest) connections.push(connectHttp3(origin));
+      return open({ path, headers, body });
+    }
+  }
+  const close = () => Promise.allSettled(connections.map(async (connection) => (await connection).close()));
+  return { name: `HTTP/3 at ${origin}`, open, close };
 }
 
 /** Throws unless the response is the one expected. `between` runs after each chunk, and leaves early by giving true. */

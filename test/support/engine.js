@@ -28,19 +28,8 @@ onFault((error) => faults.push(error));
  * A request is answered once its body has ended, with as many bytes as the number in its target.
  * With "later" in its target, it waits for `answerWaiting`. `requests` says what became of each.
  */
-export function runEngine(protocol, http1 = {}) {
-  const [requests, output, waiting] = [new Map(), [], []];
-  const transport = {
-    buffered: 0,
-    fd: -1,
-    ended: false,
-    write: (data, length) => void (transport.ended || output.push(Buffer.from(data.subarray(0, length)))),
-    awaitDrain() {},
-    pause() {},
-    resume() {},
-  };
-  for (const name of ['end', 'close', 'destroy']) transport[name] = () => void (transport.ended = true);
-
+export function scriptedContext(http1 = {}) {
+  const [requests, waiting] = [new Map(), []];
   const note = (exchange) =>
     requests.get(exchange) ??
     requests
@@ -95,23 +84,45 @@ export function runEngine(protocol, http1 = {}) {
     application,
     closed() {},
   };
+  return {
+    context,
+    requests: () => [...requests.values()],
+    answerWaiting: () => waiting.splice(0).forEach((answer) => answer()),
+  };
+}
 
-  function turn(work) {
-    beginTurn();
-    try {
-      work();
-    } finally {
-      endTurn();
-    }
-    if (faults.length > 0) throw faults.splice(0)[0];
+/** Runs `work` as one turn, and throws the first fault that was reported in it. */
+export function turn(work) {
+  beginTurn();
+  try {
+    work();
+  } finally {
+    endTurn();
   }
+  if (faults.length > 0) throw faults.splice(0)[0];
+}
+
+export function runEngine(protocol, http1 = {}) {
+  const { context, requests, answerWaiting } = scriptedContext(http1);
+  const output = [];
+  const transport = {
+    buffered: 0,
+    fd: -1,
+    ended: false,
+    write: (data, length) => void (transport.ended || output.push(Buffer.from(data.subarray(0, length)))),
+    awaitDrain() {},
+    pause() {},
+    resume() {},
+  };
+  for (const name of ['end', 'close', 'destroy']) transport[name] = () => void (transport.ended = true);
+
   turn(() => (transport.sink = new (protocol === 'HTTP/2' ? Http2Connection : Http1Connection)(transport, context)));
   return {
     transport,
     turn,
-    requests: () => [...requests.values()],
+    requests,
     output: () => Buffer.concat(output),
-    answerWaiting: () => waiting.splice(0).forEach((answer) => answer()),
+    answerWaiting,
     receive: (buffer, start = 0, end = buffer.length) => turn(() => transport.sink.onData(buffer, start, end)),
     close: () => turn(() => transport.sink.onClose(null)),
   };

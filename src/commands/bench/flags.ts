@@ -2,9 +2,11 @@ import { readFileSync, statSync } from 'node:fs';
 import { parseUrl } from '../../core/client/origin.js';
 import { isConnectionField } from '../../core/http/field-names.js';
 import { isToken, trimSpaces } from '../../core/http/fields.js';
+import { whyNoUdp } from '../../core/net/udp/calls.js';
 import { messageOf } from '../../core/system/errors.js';
 import { toOctets } from '../../core/system/octets.js';
 import { parseDuration } from '../../core/system/units.js';
+import { whyNoQuic } from '../../core/tls/openssl/quic/support.js';
 import type { Bench } from '../../core/tools/bench/run-bench.js';
 import { EXIT_FAILURE, EXIT_USAGE, Exit } from '../exit.js';
 import { parseTime, refuse } from '../flag-values.js';
@@ -14,6 +16,7 @@ export interface BenchFlags {
   duration?: string;
   requests?: string;
   h2?: boolean;
+  h3?: boolean;
   streams?: string;
   rate?: string;
   workers: string;
@@ -40,8 +43,10 @@ const MAX_BODY = 64 * 1024 * 1024;
 const MAX_IN_FLIGHT = 1_000_000;
 
 export function readBench(urls: string[], flags: BenchFlags): Bench {
-  if (flags.streams !== undefined && !flags.h2)
-    throw new Exit(EXIT_USAGE, '-m sets the streams of an HTTP/2 connection, so it needs --h2');
+  const multiplexed = flags.h2 === true || flags.h3 === true;
+  if (flags.h3) checkHttp3(urls);
+  if (flags.streams !== undefined && !multiplexed)
+    throw new Exit(EXIT_USAGE, '-m sets the streams of a connection, so it needs --h2 or --h3');
   const body = flags.body === undefined ? null : readBody(flags.body);
   const method = flags.method ?? (body === null ? 'GET' : 'POST');
   if (!isToken(method) || method === 'CONNECT') refuse('-X', 'a method such as POST', method);
@@ -51,9 +56,10 @@ export function readBench(urls: string[], flags: BenchFlags): Bench {
       parseUrl(toOctets(url)) === null ? refuse('bench', 'URLs such as http://127.0.0.1:8080/', url) : toOctets(url),
     ),
     method,
-    headers: (flags.header ?? []).map((line) => readHeader(line, flags.h2 === true)),
+    headers: (flags.header ?? []).map((line) => readHeader(line, multiplexed)),
     body: body?.toString('base64') ?? null,
     http2: flags.h2 === true,
+    http3: flags.h3 === true,
     connections,
     streams: count('-m', flags.streams ?? '1', 1, Math.floor(MAX_IN_FLIGHT / connections)),
     insecure: flags.insecure === true,
@@ -80,16 +86,26 @@ export function readThresholds({ maxErrors, maxP99, minRate }: BenchFlags): Thre
   };
 }
 
-function readHeader(line: string, http2: boolean): [string, string] {
+function checkHttp3(urls: string[]): void {
+  for (const url of urls) {
+    const origin = parseUrl(toOctets(url))?.origin;
+    if (origin?.scheme !== 'https' || origin.socketPath !== null)
+      refuse('--h3', 'URLs such as https://127.0.0.1:8443/', url);
+  }
+  const problem = whyNoUdp() ?? whyNoQuic();
+  if (problem !== null) throw new Exit(EXIT_FAILURE, `--h3 cannot work here: ${problem}`);
+}
+
+function readHeader(line: string, multiplexed: boolean): [string, string] {
   const [, name = '', value = ''] = /^([^:]*):([^\x00-\x08\x0a-\x1f\x7f]*)$/.exec(toOctets(line)) ?? [];
   if (!isToken(name)) refuse('-H', 'a header on one line, such as "Name: value"', line);
   const lower = name.toLowerCase();
-  const closes = !http2 && lower === 'connection' && /^\s*(close|keep-alive)\s*$/i.test(value);
+  const closes = !multiplexed && lower === 'connection' && /^\s*(close|keep-alive)\s*$/i.test(value);
   if (!closes && (isConnectionField(lower) || lower === 'content-length' || lower === 'expect')) {
     throw new Exit(
       EXIT_USAGE,
       `-H cannot set ${name}, which belongs to the ` +
-        `connection${lower === 'connection' && !http2 ? '; only "Connection: close" can be asked for' : ''}`,
+        `connection${lower === 'connection' && !multiplexed ? '; only "Connection: close" can be asked for' : ''}`,
     );
   }
   return [name, trimSpaces(value)];

@@ -60,7 +60,9 @@ export abstract class FrameReader {
     this.integerLeft = first ? (1 << (byte >> 6)) - 1 : this.integerLeft - 1;
     if (this.part === TYPE) this.type = first ? byte & 0x3f : Math.min(this.type * 256 + byte, LARGEST_TYPE);
     else this.left = first ? byte & 0x3f : this.left * 256 + byte;
-    if (this.integerLeft > 0 || ++this.part !== PAYLOAD) return;
+    if (this.integerLeft > 0) return;
+    this.part = this.part === TYPE ? LENGTH : PAYLOAD;
+    if (this.part === LENGTH) return;
     if (!isKnownFrame(this.type)) this.guard.spend(1 + Math.floor(this.left / SKIPPED_BYTES), 'unknown frames');
     this.onFrameStart(this.type, this.left);
   }

@@ -1,4 +1,5 @@
 // The numbers of RFC 9114 section 7 and of its extensions, and the framing of a type, a length and a payload.
+import { MAX_RESERVE, type QuicStream } from '../quic/application.js';
 import { FRAME_ERROR, Http3Error } from './errors.js';
 
 export const DATA = 0x0;
@@ -41,6 +42,15 @@ export function writeFrameHeader(out: Buffer, offset: number, size: number, type
   out[offset + 1] = 0x40 | (length >> 8);
   out[offset + 2] = length;
   return offset + 3;
+}
+
+/** A DATA frame may pass the room or the window to reach this size, so that tiny credits do not make tiny frames. */
+const SMALLEST_DATA = 1024;
+
+/** The payload of the next DATA frame, when `pending` bytes wait and the connection has `room`. */
+export function dataSize(stream: QuicStream, room: number, pending: number): number {
+  const allowed = Math.min(room, stream.window, MAX_RESERVE) - MAX_FRAME_HEADER;
+  return Math.min(pending, Math.max(allowed, SMALLEST_DATA));
 }
 
 /** A whole frame whose payload is a list of integers. */

@@ -5,8 +5,8 @@ import { Scheduler } from '../multiplex/scheduler.js';
 import type { QuicConnection } from '../quic/application.js';
 import { type Deferred, defer } from '../system/turn.js';
 import type { Http3Connection } from './connection.js';
-import { SectionWriter, dataSize } from './frame-writer.js';
-import { DATA, MAX_FRAME_HEADER, frameHeaderSize, writeFrameHeader } from './frames.js';
+import { DATA, MAX_FRAME_HEADER, dataSize, frameHeaderSize, writeFrameHeader } from './frames.js';
+import { SectionWriter } from './section-writer.js';
 import type { Stream } from './stream.js';
 
 /** A body up to this size goes with its head, if no other is waiting. */

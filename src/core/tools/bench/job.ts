@@ -8,6 +8,7 @@ export interface Job {
   /** Base64. */
   body: string | null;
   http2: boolean;
+  http3: boolean;
   connections: number;
   /** For each connection. */
   streams: number;

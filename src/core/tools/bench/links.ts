@@ -6,6 +6,7 @@ import { TlsConnector } from '../../client/tls-connector.js';
 import { Fields } from '../../http/fields.js';
 import { createHttp1Link } from './http1-link.js';
 import { createHttp2Link } from './http2-link.js';
+import { createHttp3Links } from './http3-link.js';
 import type { Job, Link } from './job.js';
 
 /** Bodies are dropped as they come, so the window of HTTP/2 can be too wide ever to hold the server back. */
@@ -32,6 +33,7 @@ export function createLinks(job: Job): Link[] {
   const body = job.body === null ? null : Buffer.from(job.body, 'base64');
   const keepAlive = headers.get('connection')?.toLowerCase() !== 'close';
   const head = listRequestHead(job.method, destination, headers, body !== null, keepAlive);
+  if (job.http3) return createHttp3Links(job, origin, head, body, patience);
   const text = head.toText();
   return Array.from({ length: job.connections }, () => {
     const pool = new ConnectionPool(origin, keepAlive ? settings : { ...settings, keepAliveTimeout: 0 }, connector);

@@ -1,4 +1,4 @@
-// Builds the frames of a message in the transport's own buffer, for either side of a connection.
+// Builds HEADERS frames in the transport's own buffer, for either side of a connection.
 import { isConnectionField } from '../http/field-names.js';
 import type { Fields } from '../http/fields.js';
 import { FIELD_OVERHEAD, encodedSizeBound } from '../multiplex/literal-writer.js';
@@ -56,13 +56,4 @@ export class SectionWriter {
       if (!isConnectionField(fields.nameAt(i))) at = encoder.field(this.out, at, fields.nameAt(i), fields.valueAt(i));
     this.commit(stream, this.end(stream, at), last);
   }
-}
-
-/** A DATA frame may pass the room or the window to reach this size, so that tiny credits do not make tiny frames. */
-const SMALLEST_DATA = 1024;
-
-/** The payload of the next DATA frame, when `pending` bytes wait and the connection has `room`. */
-export function dataSize(stream: QuicStream, room: number, pending: number): number {
-  const allowed = Math.min(room, stream.window, MAX_RESERVE) - MAX_FRAME_HEADER;
-  return Math.min(pending, Math.max(allowed, SMALLEST_DATA));
 }
