@@ -102,7 +102,7 @@ test(rewrites, '/e', 'http://BACKEND', 'http://shop.test/e/');
 test(rewrites, '/', 'http://BACKEND/r/k', 'http://shop.test/k');
 test(rewrites, '/%C3%A9%20z', 'http://BACKEND/x/k', 'http://shop.test/%C3%A9%20z/k');
 test(rewrites, '/a', 'http://BACKEND/xk', 'http://BACKEND/xk');
-test(rewrites, '/a', 'https://BACKEND/x/k', 'https://BACKEND/x/k');
+test(rewrites, '/a', 'https://BACKEND/x/k', 'http://shop.test/a/k');
 test(rewrites, '/a', 'http://BACKEND@other.test/x/k', 'http://BACKEND@other.test/x/k');
 test(rewrites, '/a', '/x/k', '/x/k');
 

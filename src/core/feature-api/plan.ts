@@ -38,6 +38,8 @@ export interface Marks {
   /** The absolute path of a directory or file that it serves. */
   serves?: string;
   hidesDotfiles?: boolean;
+  /** It takes the CONNECT requests that ask for a tunnel. */
+  opensTunnels?: boolean;
   /** A file that is created for it at start. What is not an absolute path, such as a pipe, is not checked. */
   writes?: string;
   /** The absolute paths of the password files that it reads. */

@@ -115,6 +115,7 @@ export class Runtime {
       filters: built.filter as Filter[],
       loggers,
       keepsOriginalHeaders: loggers.some((logger) => logger.wantsOriginalHeaders),
+      opensTunnels: plan.steps.some((index) => this.plan.steps[index].marks?.opensTunnels),
       mime: mimeTable(plan.mime),
       hints: plan.hints,
       settings: this.plan.pipeline,

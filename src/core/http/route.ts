@@ -53,6 +53,8 @@ export interface Route {
   readonly filters: readonly Filter[];
   readonly loggers: readonly Logger[];
   readonly keepsOriginalHeaders: boolean;
+  /** A CONNECT that asks for a tunnel is refused by any other route. */
+  readonly opensTunnels: boolean;
   readonly mime: MimeTable;
   readonly hints: HintSettings;
   readonly settings: PipelineSettings;

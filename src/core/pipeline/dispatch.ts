@@ -52,7 +52,7 @@ export function reprocess(exchange: Exchange, destination: Destination): void {
 export function routeAndRun(exchange: Exchange): void {
   const problem = exchange.router.route(exchange);
   if (problem !== '') respondError(exchange, 400, problem);
-  else if (exchange.request.method !== 'CONNECT') runHandlers(exchange);
+  else if (exchange.request.method !== 'CONNECT' || exchange.route.opensTunnels) runHandlers(exchange);
   else respondError(exchange, 501, 'CONNECT is not supported');
 }
 

@@ -5,6 +5,7 @@ import { addressRules } from '../features/address-rules/directives.js';
 import { passwords } from '../features/auth/directives.js';
 import { caching } from '../features/cache/directives.js';
 import { compression } from '../features/compress/directives.js';
+import { forwardProxy } from '../features/connect/directives.js';
 import { variables } from '../features/env/directives.js';
 import { errorDocuments } from '../features/error-doc/directives.js';
 import { expiry } from '../features/expires/directives.js';
@@ -70,6 +71,7 @@ export const FEATURES: readonly Feature[] = [
   rewrites,
   fastcgi,
   proxy,
+  forwardProxy,
   javascript,
   statusPages,
   ruby,
