@@ -23,6 +23,8 @@ export interface ConnectionInfo {
   readonly tlsSite: TlsSiteInfo | null;
   /** The Alt-Svc value that names the listener's QUIC twin, if it has one. */
   readonly altSvc?: string;
+  /** Over HTTP/2, the microseconds that the client took to acknowledge our settings, once it has. */
+  roundTrip?: number;
   remote(): Endpoint;
   local(): Endpoint;
   tls(): TlsInfo | null;

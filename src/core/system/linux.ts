@@ -123,6 +123,7 @@ function bindCalls(calls: Ffi) {
     epoll_ctl: number('int epoll_ctl(int, int, int, ptr)'),
     // Node's own loop waits with this call and not with epoll_wait, so any sandbox in which Node runs allows it.
     epoll_pwait: number('int epoll_pwait(int, ptr, int, int, ptr)'),
+    flock: number('int flock(int, int)'),
     prctl: number('int prctl(int, long, long, long, long)'),
     sched_setaffinity: number('int sched_setaffinity(int, size_t, void *)'),
   };

@@ -5,7 +5,11 @@ module H2O
 
   # JSON's strings are UTF-8, which Ruby will not join with bytes.
   module JsonOfBytes
-    def parse(source, options = nil) = H2O.to_bytes(super(source, { max_nesting: MAX_JSON_NESTING }.merge(options || {})))
+    def parse(source, options = nil)
+      H2O.to_bytes(super(source, { max_nesting: MAX_JSON_NESTING }.merge(options || {})))
+    rescue ::JSON::ParserError => error
+      raise error.exception(error.message.b), cause: nil
+    end
 
     def generate(object, *options) = super(H2O.to_text(object), *options).force_encoding(Encoding::BINARY)
 
@@ -41,6 +45,12 @@ module H2O
     def digest = @outer.dup.update(@inner.digest).digest
 
     def hexdigest = digest.unpack1("H*")
+
+    def block_length = @inner.block_length
+
+    def digest_length = @inner.digest_length
+
+    def initialize_copy(_original) = (@inner = @inner.dup)
   end
 
   # WASI knows no time zone, so the server supplies the offset of each moment.
@@ -72,13 +82,13 @@ module H2O
         ::Digest.const_set(:HMAC, Hmac)
       elsif feature == "json"
         ::JSON.singleton_class.prepend(JsonOfBytes)
-        [Hash, Array, String].each { |type| type.prepend(ToJsonOfBytes) }
+        [Hash, Array, String, Integer, Float, NilClass, TrueClass, FalseClass, Symbol].each { |type| type.prepend(ToJsonOfBytes) }
       end
     end
 
     def to_bytes(value) = map_strings(value, 0, &:b)
 
-    def to_text(value) = map_strings(value, 0) { |text| text.encoding == Encoding::BINARY ? text.dup.force_encoding(Encoding::UTF_8).scrub : text }
+    def to_text(value) = map_strings(value, 0) { |text| text.encoding == Encoding::BINARY && !text.ascii_only? ? text.dup.force_encoding(Encoding::UTF_8).scrub : text }
 
     # As mruby shows hashes and arrays. `open` holds those being shown. Loops, unlike blocks, nest to any depth.
     def show(value, open)
@@ -97,7 +107,7 @@ module H2O
 
     # Past JSON's own limit on nesting, a value is left for JSON to refuse.
     def map_strings(value, depth, &change)
-      return value.ascii_only? ? value : change.call(value) if String === value
+      return change.call(value) if String === value
       return value unless (Hash === value || Array === value) && depth <= 100
       items = Hash === value ? value.keys.concat(value.values) : value
       mapped = []
@@ -128,5 +138,13 @@ end
 
 Fixnum = Integer
 OnigRegexp = Regexp
+OnigMatchData = MatchData
+Random::DEFAULT = Random
+# The release of mruby whose handlers run here: that of H2O 2.2. RUBY_ENGINE and RUBY_VERSION say what really runs them.
+MRUBY_VERSION = "1.3.0".b.freeze
+MRUBY_RELEASE_NO = 10_300
+MRUBY_RELEASE_DATE = RUBY_RELEASE_DATE
+MRUBY_DESCRIPTION = RUBY_DESCRIPTION
+MRUBY_COPYRIGHT = RUBY_COPYRIGHT
 autoload :JSON, "json"
 autoload :Digest, "digest"

@@ -18,6 +18,7 @@ module H2O
       INBOX.unpack1("@16a#{event[3]}")
     end
 
+    # Gives the record that was sent.
     def self.emit(kind, id, number, *strings)
       parts = [kind, id, number, 0]
       strings.each { |string| parts.push(string.bytesize, string) }
@@ -30,6 +31,7 @@ module H2O
       record = parts.pack(CALL_FORMATS[count])
       raise ArgumentError, "the headers are too large" if record.bytesize > Size::RECORD
       DEVICE.sysseek([record].pack("p").unpack1("L"), IO::SEEK_SET)
+      record
     end
 
     # Adds a Rack header hash, or a list of pairs, to `parts`.
@@ -48,6 +50,9 @@ module H2O
       end
       parts
     end
+
+    # The client: behind a proxy that is trusted, the one that X-Forwarded-For names. With false, the peer.
+    def self.client_address(forwarded) = Scheduler.job.event[forwarded ? Rack::CLIENT : Rack::PEER].dup
 
     # Of the server's time zone, in seconds.
     def self.utc_offset(time) = DEVICE.sysseek(time, IO::SEEK_END) - 86_400

@@ -95,6 +95,7 @@ module H2O
   end
 
   # The body of a response. It can be used once: by `each`, by `join`, or as a handler's own body.
+  # What an `each` that was left early has not read can still be the handler's body.
   class HttpInputStream
     def initialize(request)
       @request = request
@@ -104,18 +105,19 @@ module H2O
     def each
       return to_enum(:each) unless block_given?
       claim
-      begin
-        until @ended && @chunks.empty?
-          next @request.wait if @chunks.empty?
-          chunk = @chunks.shift
-          Host.emit(Call::MORE, Scheduler.job.id, @request.id) unless @ended
-          yield chunk
-        end
-      ensure
-        close
+      until @ended && @chunks.empty?
+        next @request.wait if @chunks.empty?
+        chunk = @chunks.shift
+        Host.emit(Call::MORE, Scheduler.job.id, @request.id) unless @ended
+        @left = true
+        yield chunk
+        @left = false
       end
+      close
       raise IOError, "the response was cut short: #{@error}" if @error
       self
+    ensure
+      (Scheduler.job.leftovers ||= []) << self if @left
     end
 
     def join
@@ -125,11 +127,18 @@ module H2O
     # Gives up the rest.
     def close
       @claimed = true
+      @left = false
       @request.finish("it was closed")
       nil
     end
 
     def inspect = "#<#{self.class}>"
+
+    # Lets a handler return a body whose `each` it has left early.
+    def rest
+      @claimed = @left = false if @left
+      self
+    end
 
     # Sends the response whose head is `parts`, with a body that need not pass through Ruby. False if it must.
     def relay(parts)

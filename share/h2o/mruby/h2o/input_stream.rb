@@ -1,6 +1,8 @@
 module H2O
   # `rack.input`. The server holds the body, and this holds one piece of it.
   class InputStream
+    include Enumerable
+
     attr_reader :size, :pos
 
     def initialize(job, size, first_piece)
@@ -11,6 +13,7 @@ module H2O
     end
 
     def read(length = nil, buffer = nil)
+      check_open
       raise ArgumentError, "negative length #{length} given" if length && length < 0
       text = buffer ? buffer.clear.force_encoding(Encoding::BINARY) : "".b
       return nil if length && length > 0 && eof?
@@ -20,6 +23,7 @@ module H2O
     end
 
     def gets
+      check_open
       return nil if eof?
       line = "".b
       until eof? || line.end_with?("\n")
@@ -50,6 +54,10 @@ module H2O
 
     private
 
+    def check_open
+      raise IOError, "the request has ended, and its body is gone" if @job.finished
+    end
+
     def take(length)
       bytes = piece.byteslice(@pos - @piece_at, length)
       @pos += bytes.bytesize
@@ -58,9 +66,9 @@ module H2O
 
     def piece
       return @piece if @pos >= @piece_at && @pos < @piece_at + @piece.bytesize
-      found, bytes = Scheduler.job.ask(Call::READ, @job.id, @pos.to_s)
-      raise IOError, "the request has ended, and its body is gone" if found == 0
-      @piece_at = @pos
+      position = @pos
+      bytes = Host.ask("read", @job.id.to_s, position.to_s) or raise IOError, "the request has ended, and its body is gone"
+      @piece_at = position
       @piece = bytes
     end
   end

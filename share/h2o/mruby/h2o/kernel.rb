@@ -1,9 +1,8 @@
 # What a handler finds at the top level, beyond plain Ruby.
 module H2O
-  # Our libraries, by any path that configurations name them by.
-  LIBRARY = %r{(?:\A|/share/h2o/mruby/)(acl|htpasswd|trie_addr|dos_detector)(?:\.rb)?\z}
   STANDARD_LIBRARY = "/usr/local/lib/ruby/"
   MAX_SLEEP = 86_400
+  NO_SUBPROCESSES = "there are no subprocesses in a Ruby handler; run the program as a CGI script or a backend"
 
   # Literals are bytes, as in mruby, so they mix with any text of a request. Each script has its own local variables.
   def self.evaluate(code, file, line = 1)
@@ -48,9 +47,26 @@ module Kernel
   # Suspends this request alone.
   def sleep(seconds)
     raise ArgumentError, "sleep takes from 0 to #{H2O::MAX_SLEEP} seconds" unless Numeric === seconds && seconds >= 0 && seconds <= H2O::MAX_SLEEP
-    H2O::Scheduler.job.ask(H2O::Call::SLEEP, (seconds * 1000).ceil)
+    H2O::Host.ask("sleep", (seconds * 1000).ceil.to_s)
     seconds.round
   end
 
-  module_function :require, :require_relative, :http_request, :sleep
+  # Runs the block beside the caller, which goes on as soon as the block waits or ends.
+  def task(&block)
+    raise ArgumentError, "no block given" unless block
+    H2O::Scheduler.spawn(block)
+    nil
+  end
+
+  def `(_command) = raise(NotImplementedError, H2O::NO_SUBPROCESSES)
+
+  def system(*) = raise(NotImplementedError, H2O::NO_SUBPROCESSES)
+
+  def spawn(*) = raise(NotImplementedError, H2O::NO_SUBPROCESSES)
+
+  module_function :require, :require_relative, :http_request, :sleep, :task, :`, :system, :spawn
+end
+
+class IO
+  def self.popen(*) = raise(NotImplementedError, H2O::NO_SUBPROCESSES)
 end

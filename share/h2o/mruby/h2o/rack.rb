@@ -3,17 +3,19 @@ module H2O
   module Rack
     HANDLERS = []
     # Indexes in a request's event, whose texts are written by rack-request.ts.
-    BODY_LENGTH, SERVED_PATH, CLIENT, PEER, VARIABLES = 17, 18, 19, 20, 21
+    BODY_LENGTH, SERVED_PATH, CLIENT, PEER, DELEGATIONS, REPROCESSES, VARIABLES = 17, 18, 19, 20, 21, 22, 23
     MAX_FRAMES = 30
     MAX_MESSAGE = 4096
 
-    # Raised in a streamed body's `each` when the client has left.
+    # Raised when the client has left: in a streamed body's `each`, and in a wait that might never end.
     class Cancelled < IOError; end
 
     EARLY_HINTS = lambda do |headers|
       Host.emit_parts(Host.add_headers([Call::HINT, Scheduler.job.id, 0, 0], headers))
       nil
     end
+
+    ROUND_TRIP = -> { Host.ask("round-trip") }
 
     class << self
       def serve(job)
@@ -24,6 +26,8 @@ module H2O
         Host.emit(Call::END_BODY, job.id, 0)
       rescue Exception => error
         Host.emit(Call::FAIL, job.id, 0, describe(error))
+      ensure
+        job.finish
       end
 
       # One line, without our own frames.
@@ -43,7 +47,8 @@ module H2O
           "SERVER_PROTOCOL" => e[9], "SERVER_ADDR" => e[10], "SERVER_PORT" => e[11], "HTTP_HOST" => e[12], "REMOTE_ADDR" => e[13],
           "REMOTE_PORT" => e[14], "rack.url_scheme" => e[15], "REQUEST_URI" => e[16], "rack.multithread" => false, "rack.multiprocess" => true,
           "rack.run_once" => false, "rack.hijack?" => false, "rack.errors" => $stderr, "rack.early_hints" => EARLY_HINTS,
-          "SERVER_SOFTWARE" => +SERVER_SOFTWARE,
+          "SERVER_SOFTWARE" => +SERVER_SOFTWARE, "h2o.remaining_delegations" => e[DELEGATIONS].to_i,
+          "h2o.remaining_reprocesses" => e[REPROCESSES].to_i, "h2o.get_rtt" => ROUND_TRIP,
         }
         %w[SERVER_ADDR SERVER_PORT REMOTE_ADDR REMOTE_PORT].each { |name| env.delete(name) if env[name].empty? } if e[PEER].empty?
         unless e[BODY_LENGTH].empty?
@@ -63,6 +68,7 @@ module H2O
         raise TypeError, "#{status.inspect} is not the status of a final response" unless Integer === status && status >= 200 && status <= 999
         parts = Host.add_headers([Call::RESPONSE, job.id, status, 0], headers)
         return if HttpInputStream === body && status != 399 && body.relay(parts)
+        body = body.rest if HttpInputStream === body
         whole = status == 399 || body.nil? ? "" : Array === body ? join(body) : nil
         return stream(job, parts, whole ? [whole] : body, whole&.bytesize) unless whole && whole.bytesize <= Size::WINDOW
         body.close if body.respond_to?(:close)
@@ -98,7 +104,8 @@ module H2O
       def pace(job, bytes)
         if (job.ahead += bytes) >= Size::WINDOW
           job.ahead = 0
-          job.ask(Call::DRAIN, 0)
+          Host.emit(Call::DRAIN, job.id, 0)
+          Scheduler.suspend
         end
         raise Cancelled, "the client has left" if job.cancelled
       end

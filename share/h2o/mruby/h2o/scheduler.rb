@@ -1,31 +1,35 @@
-# Runs requests on a pool of fibers. Whichever fiber is free runs the event loop, and serves a request itself,
+# Runs requests and tasks on a pool of fibers. Whichever fiber is free runs the event loop, and serves a request itself,
 # so one that never waits costs no switch. Fibers only ever transfer, which leaves resume and yield to handlers.
 module H2O
-  # One request, or the loading of the handlers, which has the id 0.
+  # One request, or the loading of the handlers, which has the id 0. A task is a job with the id of the one that began it.
   class Job
     attr_reader :id, :event
-    attr_accessor :fiber, :answer, :ahead, :cancelled, :acl
+    attr_accessor :fiber, :ahead, :cancelled, :acl, :finished, :task
+    # The channel that it waits on, whether the server watches its client, and whether that client has long gone.
+    attr_accessor :channel, :watched, :abandoned
+    # The bodies whose `each` it has left early.
+    attr_accessor :leftovers
 
     def initialize(event)
       @id = event[1]
       @event = event
     end
 
-    # Makes a call and waits for its answer: the number, the payload and the texts.
-    def ask(kind, number, *strings)
-      Host.emit(kind, @id, number, *strings)
-      Scheduler.suspend
-      @answer
+    def finish
+      @finished = true
+      @leftovers&.each(&:close)
     end
   end
 
   module Scheduler
-    # Jobs that have waited or streamed, by id.
+    # Requests that have waited or streamed, by id.
     JOBS = {}
     READY = []
     IDLE = []
     # Each collection scans every fiber, so those that a burst has left are let go.
     SPARE_FIBERS = 64
+    MAX_TASKS = 2048
+    @tasks = 0
 
     class << self
       # The one that is running.
@@ -33,12 +37,14 @@ module H2O
 
       def run
         while true
-          if (job = READY.shift)
+          if !(job = READY.shift)
+            dispatch(Host.take)
+          elsif job.fiber
             IDLE << Fiber.current
-            IDLE.shift while IDLE.size > JOBS.size + SPARE_FIBERS
+            IDLE.shift while IDLE.size > JOBS.size + @tasks + SPARE_FIBERS
             job.fiber.transfer
           else
-            dispatch(Host.take)
+            run_task(job)
           end
         end
       end
@@ -47,25 +53,50 @@ module H2O
       def suspend
         job = @job
         job.fiber = Fiber.current
-        JOBS[job.id] = job
+        JOBS[job.id] = job unless job.task
         (IDLE.pop || Fiber.new { run }).transfer
         @job = job
       end
 
+      # Returns once the block has ended, or waits.
+      def spawn(block)
+        raise "#{MAX_TASKS} tasks are running already" if @tasks >= MAX_TASKS
+        @tasks += 1
+        job = Job.new(@job.event)
+        job.task = block
+        READY.unshift(job, @job)
+        suspend
+      end
+
       private
+
+      def run_task(job)
+        @job = job
+        job.task.call
+      rescue Exception => error
+        Host.emit(Call::TASK_FAILED, job.id, 0, "a task failed: #{Rack.describe(error)}")
+      ensure
+        @tasks -= 1
+        job.finish
+      end
 
       def dispatch(event)
         case event[0]
         when Event::REQUEST
           Rack.serve(@job = Job.new(event))
           JOBS.delete(event[1])
-        when Event::ANSWER
-          job = JOBS.fetch(event[1])
-          job.answer = [event[2], Host.payload(event), *event.drop(4)]
-          READY << job
+        when Event::RESULT, Event::RESULT_PIECE then Host.receive(event)
+        when Event::DRAINED then READY << JOBS.fetch(event[1])
         when Event::CANCEL then JOBS[event[1]]&.cancelled = true
+        when Event::ABANDONED then abandon(JOBS[event[1]])
         else HttpRequest.receive(event)
         end
+      end
+
+      def abandon(job)
+        return unless job
+        job.abandoned = true
+        job.channel&.interrupt(job)
       end
     end
   end

@@ -35,7 +35,7 @@ export class Job extends Reply {
   }
 
   protected onDrained(): void {
-    this.link?.send(Event.ANSWER, this.id, 0);
+    this.link?.send(Event.DRAINED, this.id, 0);
   }
 
   protected onCancelled(): void {

@@ -3,7 +3,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { spellTarget } from '../../http/path-spelling.js';
 import { decodePercent } from '../../http/url.js';
 import { serverNameOf } from '../../pipeline/server-name.js';
-import { clientOf, hasInput, headerValue, mountOf, servedPath, variableOf } from './request-facts.js';
+import { clientOf, hasInput, headerValue, mountOf, remainingDelegations, remainingReprocesses, servedPath, variableOf } from './request-facts.js';
 
 export interface RackRequest {
   count: number;
@@ -11,7 +11,7 @@ export interface RackRequest {
   texts: string;
 }
 
-const FIXED_TEXTS = 17;
+const FIXED_TEXTS = 19;
 
 export function describeRequest(exchange: Exchange, hasTrustedProxies: boolean): RackRequest {
   const { request, connection } = exchange;
@@ -25,7 +25,8 @@ export function describeRequest(exchange: Exchange, hasTrustedProxies: boolean):
     `${method}\0${mount}\0${pathInfo(exchange, mount)}\0${request.query.slice(1)}\0${serverNameOf(exchange)}\0` +
     `${exchange.received.protocol}\0${local.address}\0${local.port || ''}\0${request.authority}\0` +
     `${exchange.clientAddress()}\0${peer.port || ''}\0${request.scheme}\0${spellTarget(request.target)}\0` +
-    `${length}\0${servedPath(exchange)}\0${clientOf(exchange, hasTrustedProxies)}\0${peer.address}\0`;
+    `${length}\0${servedPath(exchange)}\0${clientOf(exchange, hasTrustedProxies)}\0${peer.address}\0` +
+    `${remainingDelegations(exchange)}\0${remainingReprocesses(exchange)}\0`;
   if (env !== null) {
     for (const [name, value] of env) texts += `${name.replaceAll('\0', ' ')}\0${value.replaceAll('\0', ' ')}\0`;
     count += 2 * env.size;

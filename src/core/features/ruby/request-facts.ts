@@ -38,6 +38,20 @@ export function hasInput(exchange: Exchange): boolean {
   return body !== null || method === 'POST' || method === 'PUT' || method === 'PATCH';
 }
 
+/** How many more times the request may be delegated. Handlers compare it with `max-delegations` to know a client's. */
+export function remainingDelegations({ route, progress }: Exchange): number {
+  return route.settings.maxDelegations - progress.delegations;
+}
+
+export function remainingReprocesses({ route, progress }: Exchange): number {
+  return route.settings.maxReprocesses - progress.reprocesses;
+}
+
+/** In microseconds, or -1 if it is not known. */
+export function roundTripTime({ connection }: Exchange): number {
+  return connection.roundTrip ?? -1;
+}
+
 /** The key in Rack's env for a header. */
 export function variableOf(name: string): string {
   let variable = variables.get(name);

@@ -8,12 +8,13 @@ import { messageOf } from '../../system/errors.js';
 import { escapeControls } from '../../system/escape.js';
 import { fromOctets } from '../../system/octets.js';
 import { beginTurn, endTurn, fault } from '../../system/turn.js';
-import { authenticator } from '../auth/authenticator.js';
 import type { FetchOwner } from './fetch.js';
+import { whenAbandoned } from './host/abandonment.js';
 import type { Job } from './job.js';
 import { LineLog } from './line-log.js';
 import { Outbound } from './outbound.js';
 import { type RackHead, addHeader, createHead } from './rack-response.js';
+import { VmOperations } from './vm-operations.js';
 import { Link, type LinkOwner } from './vm/link.js';
 import { BETWEEN_EVENTS, Call, Event, type Script, type ThreadData } from './vm/protocol.js';
 import type { Ring } from './vm/ring.js';
@@ -49,7 +50,7 @@ export class RubyVm implements LinkOwner, FetchOwner {
   stuckFor = 0;
   private lastProgress = 0;
   private readonly outbound: Outbound;
-  private readonly sleepers = new Set<NodeJS.Timeout>();
+  private readonly operations: VmOperations;
   private loading: Script | null = null;
   private settleLoad: (error: Error | null) => void = () => {};
   private readonly output: LineLog;
@@ -59,6 +60,7 @@ export class RubyVm implements LinkOwner, FetchOwner {
     private readonly owner: MachineOwner,
   ) {
     this.link = new Link(setup.entry, setup.data, this);
+    this.operations = new VmOperations(setup.runtime, this.link, this.jobs);
     this.output = new LineLog(setup.runtime.log);
     this.outbound = new Outbound(this, setup.client, setup.runtime.plan.pipeline.spool);
     const deadline = setTimeout(
@@ -106,7 +108,7 @@ export class RubyVm implements LinkOwner, FetchOwner {
     this.state = 'dead';
     this.settleLoad(new Error('the server is stopping'));
     const closing = this.link.close();
-    for (const sleeper of this.sleepers) clearTimeout(sleeper);
+    this.operations.close();
     this.outbound.close();
     await closing;
   }
@@ -182,12 +184,13 @@ export class RubyVm implements LinkOwner, FetchOwner {
         return job && inform(job.exchange, 103, readHead(call, 0).fields);
       case Call.DRAIN:
         return job?.drain();
-      case Call.SLEEP:
-        return this.sleep(id, number);
-      case Call.READ:
-        return this.readBody(id, this.jobs.get(number), Number(call.text()));
-      case Call.AUTHENTICATE:
-        return this.authenticate(id, fromOctets(call.text()), call.text());
+      case Call.WATCH:
+        return job && whenAbandoned(job.exchange, () => this.jobs.get(id) === job, () => this.link.send(Event.ABANDONED, id, 0));
+      case Call.START_PIECE:
+      case Call.START:
+        return this.operations.take(call, job);
+      case Call.TASK_FAILED:
+        return this.report(id, fromOctets(call.text()));
       case Call.UPLOAD:
         return this.outbound.upload(number, id, call.buffer());
       case Call.FETCH:
@@ -226,29 +229,6 @@ export class RubyVm implements LinkOwner, FetchOwner {
       body.cancel();
       throw error;
     }
-  }
-
-  private sleep(id: number, milliseconds: number): void {
-    const sleeper = setTimeout(() => {
-      this.sleepers.delete(sleeper);
-      this.link.send(Event.ANSWER, id, 0);
-    }, milliseconds);
-    this.sleepers.add(sleeper);
-  }
-
-  private readBody(id: number, source: Job | undefined, position: number): void {
-    let piece: string | null = null;
-    try {
-      piece = source?.read(position) ?? null;
-    } finally {
-      this.link.send(Event.ANSWER, id, piece === null ? 0 : 1, [], piece ?? '');
-    }
-  }
-
-  private authenticate(id: number, file: string, authorization: string): void {
-    authenticator(this.setup.runtime, file).check(authorization, (verdict) =>
-      this.link.send(Event.ANSWER, id, 0, typeof verdict === 'string' ? [verdict] : ['allowed', verdict.user]),
-    );
   }
 
   private failLoad(message: string, line: number = this.loading?.at.line ?? 0): void {

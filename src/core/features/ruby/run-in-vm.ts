@@ -4,6 +4,7 @@ import type { Handler } from '../../http/route.js';
 import type { Spool } from '../../http/spool.js';
 import { spoolBody } from '../../pipeline/request-body.js';
 import { authenticator } from '../auth/authenticator.js';
+import { loadRedis } from './host/operations.js';
 import { Job } from './job.js';
 import { type PoolOptions, VmPool } from './pool.js';
 import { describeRequest } from './rack-request.js';
@@ -24,6 +25,7 @@ export default async function runInVm(
   const engine = await loadEngine();
   // Any handler may make an Htpasswd, and the thread that checks passwords cannot start once privileges are dropped.
   await authenticator(runtime, '').ready;
+  if (script.code.includes('Redis')) await loadRedis();
   const pool = runtime.once(VmPool, () => new VmPool(engine, options, runtime));
   const index = pool.add(script);
 

@@ -1,7 +1,7 @@
 // All that a VM is made from, read once. A worker may be unable to read its own install after it drops privileges.
 import { readFileSync } from 'node:fs';
 import { H2O_ROOT } from '../../../system/root.js';
-import { PACKAGE_ROOT } from '../../../system/version.js';
+import { BUNDLED, BUNDLED_NAME, readBundled } from '../bundled.js';
 import { HOW_TO_INSTALL, findRuby } from './package.js';
 import { patch } from './patches.js';
 import { Call, Event, type Script, Size } from './protocol.js';
@@ -19,17 +19,19 @@ export interface Engine {
 const LIBRARY = [
   'h2o/host',
   'h2o/scheduler',
+  'h2o/channel',
   'h2o/input_stream',
   'h2o/rack',
   'h2o/http_request',
   'h2o/app',
   'h2o/kernel',
   'h2o/dialect',
+  'h2o/files',
   'h2o/main',
   'acl',
   'htpasswd',
   'trie_addr',
-  'dos_detector',
+  ...new Set(Object.values(BUNDLED).flat()),
 ];
 
 let loading: Promise<Engine> | undefined;
@@ -49,7 +51,7 @@ export function programFor({ library }: Engine, handlers: Script[], software: st
   const list = (scripts: Script[]): string =>
     `[${scripts.map(({ code, at }) => `[${literal(code)}, ${literal(at.file)}, ${at.line || 1}]`).join(', ')}]`;
   return `begin
-    module H2O; ${constants.join('; ')}; SERVER_SOFTWARE = ${literal(software)}.freeze; end
+    module H2O; ${constants.join('; ')}; SERVER_SOFTWARE = ${literal(software)}.freeze; LIBRARY = Regexp.new(${literal(BUNDLED_NAME.source)}); end
     ${list(library)}.each { |code, file| RubyVM::InstructionSequence.compile(code, file).eval }
     H2O.main(${list(handlers)}, ${literal(H2O_ROOT)}, ${literal(process.cwd())})
   rescue Exception => error
@@ -63,10 +65,7 @@ async function load(): Promise<Engine> {
   return {
     module: await compile(patch(readFileSync(path))),
     entry: new URL(inline(new URL('./thread.js', import.meta.url))),
-    library: LIBRARY.map((name) => ({
-      code: readFileSync(`${PACKAGE_ROOT}/share/h2o/mruby/${name}.rb`, 'utf8'),
-      at: { file: `<h2o>/${name}.rb`, line: 1, column: 1 },
-    })),
+    library: LIBRARY.map(readBundled),
   };
 }
 

@@ -6,14 +6,20 @@ import type { Location } from '../../../config/tree.js';
 export const Event = {
   /** The number is the handler's index; the payload is the start of the body. */
   REQUEST: 1,
-  /** Ends a request's wait. */
-  ANSWER: 2,
+  /** The client has taken what a streamed body wrote. */
+  DRAINED: 2,
   /** Nobody wants the rest of a streamed body. */
   CANCEL: 3,
   FETCH_HEAD: 4,
   FETCH_DATA: 5,
   /** It carries one text, the cause, if the body was cut off. */
   FETCH_END: 6,
+  /** A piece of a result that is too long for one event. The number is the operation's. */
+  RESULT_PIECE: 7,
+  /** The last piece of an operation's result, which is in Marshal's format. */
+  RESULT: 8,
+  /** The client of a request that asked with WATCH left some time ago. */
+  ABANDONED: 9,
 } as const;
 
 /** From the VM. Each has an id, a number and some byte strings. The id is a request's, or 0 while handlers load. */
@@ -30,11 +36,14 @@ export const Call = {
   CHUNK: 6,
   HINT: 7,
 
-  // The following calls wait for an ANSWER.
+  /** Asks for DRAINED. */
   DRAIN: 8,
-  SLEEP: 9,
-  READ: 10,
-  AUTHENTICATE: 11,
+  /** Asks for ABANDONED. */
+  WATCH: 9,
+  /** A piece of an operation's name and arguments, each of which is packed after its length. */
+  START_PIECE: 10,
+  /** The last piece, which starts the operation. The number is one that Ruby gives it. */
+  START: 11,
 
   // In the following calls, the number is the id of a fetch.
   UPLOAD: 12,
@@ -51,6 +60,10 @@ export const Call = {
   LOAD_FAILED: 19,
   READY: 20,
   LOG: 21,
+  /** The VM's own thread answers this one, by writing over the record. See file-facts.ts. */
+  DESCRIBE_FILE: 22,
+  /** The string is the error that ended a task. */
+  TASK_FAILED: 23,
 } as const;
 
 /** In bytes. */
@@ -62,6 +75,8 @@ export const Size = {
   TEXTS: 512 * 1024,
   /** The largest record of one call. */
   RECORD: 512 * 1024,
+  /** All the arguments of one operation. */
+  ARGUMENTS: 64 * 1024 * 1024,
 } as const;
 
 /** Indexes of the integers that both threads share. */

@@ -1,6 +1,7 @@
 // A Ruby VM's thread. Ruby runs one endless loop here, and calls the server by seeking in a device file. Seeking is
 // used because every other system call that Ruby can make goes through setjmp, which costs microseconds in WebAssembly.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { describeFile } from './file-facts.js';
 import {
   BETWEEN_EVENTS,
   type Batch,
@@ -40,7 +41,7 @@ let lastRequest = 0;
 /** The address of the string that Ruby unpacks events from. */
 let inbox = 0;
 
-const wasi = createWasi(memory, { env: { ...process.env, ...STACKS }, seekDevice, writeError });
+const { calls: wasi, descriptorOf } = createWasi(memory, { env: { ...process.env, ...STACKS }, seekDevice, writeError });
 const ruby = instantiate(module, (space, name) =>
   space === 'canonical_abi' ? (handle: number): number => handle : wasi[name],
 );
@@ -56,7 +57,8 @@ function seekDevice(offset: number, whence: number, stack: number): number {
   if (whence === SEND || whence === TAKE) {
     guard.check(ruby.memory, stack, whence === TAKE || memory.bytes().readInt32LE(offset) === Call.LOADING);
     if (whence === TAKE) return take();
-    ring.write(memory.bytes(), offset, askForRoom);
+    if (memory.bytes().readInt32LE(offset) === Call.DESCRIBE_FILE) describeFile(memory.bytes(), offset, descriptorOf);
+    else ring.write(memory.bytes(), offset, askForRoom);
   } else if (inbox === 0) {
     inbox = offset;
   } else {

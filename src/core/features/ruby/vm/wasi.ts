@@ -27,6 +27,12 @@ interface Descriptor {
 /** 64-bit arguments arrive as bigints. */
 type SystemCall = (...values: never[]) => number;
 
+export interface Wasi {
+  calls: Record<string, SystemCall | undefined>;
+  /** The process's descriptor for one of Ruby's, or -1. */
+  descriptorOf(fd: number): number;
+}
+
 const DEVICE = '/dev/h2o';
 const [CHARACTER_DEVICE, DIRECTORY, REGULAR_FILE, SYMBOLIC_LINK] = [2, 3, 4, 7];
 const [RIGHT_READ, RIGHT_WRITE, EVERY_RIGHT] = [1n << 1n, 1n << 6n, (1n << 29n) - 1n];
@@ -77,7 +83,7 @@ export class Memory {
 export function createWasi(
   memory: Memory,
   { env, seekDevice, writeError }: WasiOptions,
-): Record<string, SystemCall | undefined> {
+): Wasi {
   const variables = Object.entries(env).map(([name, value]) => Buffer.from(`${name}=${value}\0`));
   const standard = [-1, 1, -1].map((fd) => ({
     path: '',
@@ -298,15 +304,14 @@ export function createWasi(
   }
 
   const guarded = Object.fromEntries(Object.entries(calls).map(([name, call]) => [name, guard(call)]));
-  return {
-    ...guarded,
-    fd_seek(fd: number, offset: bigint, whence: number, out: number): number {
-      if (fd !== device) return guarded.fd_seek(fd, offset, whence, out);
-      put32(out >>> 0, seekDevice(Number(offset), whence, out >>> 0));
-      put32((out >>> 0) + 4, 0);
-      return 0;
-    },
-  };
+  function seekAnything(fd: number, offset: bigint, whence: number, out: number): number {
+    if (fd !== device) return guarded.fd_seek(fd, offset, whence, out);
+    put32(out >>> 0, seekDevice(Number(offset), whence, out >>> 0));
+    put32((out >>> 0) + 4, 0);
+    return 0;
+  }
+
+  return { calls: { ...guarded, fd_seek: seekAnything }, descriptorOf: (fd) => table[fd]?.fd ?? -1 };
 }
 
 /** Turns a system error into its number. Addresses past 2 GiB arrive negative. */
