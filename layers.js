@@ -46,7 +46,14 @@ const FEATURE_USES = {
   'hints': ['headers/directives'],
   'rate-limit': ['hosts/directives'],
   'reproxy': ['hosts/directives'],
-  'ruby': ['auth/authenticator', 'auth/basic-auth', 'auth/hash-kinds', 'auth/hash-queue', 'trusted-proxies/directives', 'trusted-proxies/trust-proxies'],
+  'ruby': [
+    'auth/authenticator',
+    'auth/basic-auth',
+    'auth/hash-kinds',
+    'auth/hash-queue',
+    'trusted-proxies/directives',
+    'trusted-proxies/trust-proxies',
+  ],
   'server-timing': ['log/extensions', 'log/specifiers'],
   'status': [
     'cache/store/options',

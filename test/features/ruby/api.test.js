@@ -151,7 +151,7 @@ it.gives(
 );
 
 it(
-  "a task outlives its request, and its error goes to the log",
+  'a task outlives its request, and its error goes to the log',
   { '/late': app('task { sleep 0.001; raise "too late" }\n[204, {}, []]') },
   async (t, site) => {
     t.is((await site.get('/late')).status, 204);

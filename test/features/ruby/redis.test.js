@@ -8,7 +8,10 @@ import { evaluating, inEachEngine } from '../../support/ruby-engines.js';
 import { until } from '../../support/wait.js';
 
 const [port, deadPort] = [await freePort(), await freePort()];
-const silent = net.createServer((socket) => socket.on('error', () => {}).unref()).listen(0, '127.0.0.1').unref();
+const silent = net
+  .createServer((socket) => socket.on('error', () => {}).unref())
+  .listen(0, '127.0.0.1')
+  .unref();
 await once(silent, 'listening');
 const teardowns = [];
 test.after.always(() => Promise.all(teardowns.map((teardown) => teardown())));

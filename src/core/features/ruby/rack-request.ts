@@ -3,7 +3,16 @@ import type { Exchange } from '../../http/exchange.js';
 import { spellTarget } from '../../http/path-spelling.js';
 import { decodePercent } from '../../http/url.js';
 import { serverNameOf } from '../../pipeline/server-name.js';
-import { clientOf, hasInput, headerValue, mountOf, remainingDelegations, remainingReprocesses, servedPath, variableOf } from './request-facts.js';
+import {
+  clientOf,
+  hasInput,
+  headerValue,
+  mountOf,
+  remainingDelegations,
+  remainingReprocesses,
+  servedPath,
+  variableOf,
+} from './request-facts.js';
 
 export interface RackRequest {
   count: number;

@@ -185,7 +185,14 @@ export class RubyVm implements LinkOwner, FetchOwner {
       case Call.DRAIN:
         return job?.drain();
       case Call.WATCH:
-        return job && whenAbandoned(job.exchange, () => this.jobs.get(id) === job, () => this.link.send(Event.ABANDONED, id, 0));
+        return (
+          job &&
+          whenAbandoned(
+            job.exchange,
+            () => this.jobs.get(id) === job,
+            () => this.link.send(Event.ABANDONED, id, 0),
+          )
+        );
       case Call.START_PIECE:
       case Call.START:
         return this.operations.take(call, job);

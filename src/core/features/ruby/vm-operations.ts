@@ -89,7 +89,7 @@ export class VmOperations {
 
 function unpack(packed: Buffer): string[] {
   const words: string[] = [];
-  for (let at = 0; at < packed.length; ) {
+  for (let at = 0; at < packed.length;) {
     const end = at + 4 + packed.readUInt32LE(at);
     words.push(packed.toString('latin1', at + 4, end));
     at = end;

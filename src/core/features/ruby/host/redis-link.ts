@@ -72,8 +72,7 @@ export class RedisLink {
   /** Runs `act` once the connection is made. A late reply ends the connection, since those after it would wait too. */
   perform(act: (client: Client) => Promise<unknown>): Promise<Outcome> {
     if (this.failure !== null) return Promise.resolve(this.failure);
-    if (this.pending.size >= MAX_PENDING)
-      this.close(['connection', `${MAX_PENDING} commands wait for Redis already`]);
+    if (this.pending.size >= MAX_PENDING) this.close(['connection', `${MAX_PENDING} commands wait for Redis already`]);
     const { commandTimeout } = this.settings;
     return new Promise((resolve) => {
       let timer: NodeJS.Timeout | undefined;
@@ -121,7 +120,15 @@ function connect({ host, port, username, password, database, connectTimeout }: R
   // Our own deadline comes first, and also covers logging in. This one ends the socket that it leaves behind.
   const socket = { host, port, reconnectStrategy: false as const, connectTimeout: connectTimeout + 1000 };
   // Our own timer limits each command, so the library's is turned off.
-  return createClient({ RESP: 2, socket, username, password, database, disableClientInfo: true, commandOptions: { timeout: 0 } });
+  return createClient({
+    RESP: 2,
+    socket,
+    username,
+    password,
+    database,
+    disableClientInfo: true,
+    commandOptions: { timeout: 0 },
+  });
 }
 
 function outcomeOf(reply: unknown): Outcome {

@@ -46,7 +46,9 @@ export class RedisSubscription {
     for (const name of names) this.names.delete(name);
     if (this.names.size === 0) this.link.close(NOTHING);
     if (this.names.size === 0 || names.length === 0) return Promise.resolve(NOTHING);
-    return this.link.perform((client) => client[this.byPattern ? 'pUnsubscribe' : 'unsubscribe'](names.map(fromOctets)));
+    return this.link.perform((client) =>
+      client[this.byPattern ? 'pUnsubscribe' : 'unsubscribe'](names.map(fromOctets)),
+    );
   }
 
   receive(): Outcome | Promise<Outcome> {

@@ -41,7 +41,11 @@ let lastRequest = 0;
 /** The address of the string that Ruby unpacks events from. */
 let inbox = 0;
 
-const { calls: wasi, descriptorOf } = createWasi(memory, { env: { ...process.env, ...STACKS }, seekDevice, writeError });
+const { calls: wasi, descriptorOf } = createWasi(memory, {
+  env: { ...process.env, ...STACKS },
+  seekDevice,
+  writeError,
+});
 const ruby = instantiate(module, (space, name) =>
   space === 'canonical_abi' ? (handle: number): number => handle : wasi[name],
 );

@@ -80,10 +80,7 @@ export class Memory {
   }
 }
 
-export function createWasi(
-  memory: Memory,
-  { env, seekDevice, writeError }: WasiOptions,
-): Wasi {
+export function createWasi(memory: Memory, { env, seekDevice, writeError }: WasiOptions): Wasi {
   const variables = Object.entries(env).map(([name, value]) => Buffer.from(`${name}=${value}\0`));
   const standard = [-1, 1, -1].map((fd) => ({
     path: '',
