@@ -37,6 +37,7 @@ test('SCRIPT_NAME and PATH_INFO together name the path that is served, however i
       Object.assign(exchange.request, { path, query: '?q' });
       exchange.route = {
         host: { name: 'host' },
+        settings: { maxDelegations: 5, maxReprocesses: 5 },
         prefix: mount === '' || (slash && path !== mount) ? `${mount}/` : mount,
       };
       const [, scriptName, pathInfo] = describeRequest(exchange, false).texts.split('\0');

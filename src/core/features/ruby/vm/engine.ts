@@ -27,6 +27,7 @@ const LIBRARY = [
   'h2o/kernel',
   'h2o/dialect',
   'h2o/files',
+  'h2o/sorting',
   'h2o/main',
   'acl',
   'htpasswd',
