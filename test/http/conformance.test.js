@@ -17,6 +17,7 @@ const hinting = await startRawBackend(null, (socket) =>
   socket.write('HTTP/1.1 102 Processing\r\nContent-Length: 0\r\nX: 1\r\n\r\nHTTP/1.1 204 No Content\r\n\r\n'),
 );
 const site = await startSite(null, {
+  'http3': true,
   'send-informational': 'all',
   'error-doc': { status: [401, 405, 426], url: '/a' },
   'paths': {

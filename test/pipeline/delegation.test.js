@@ -35,6 +35,7 @@ const onSocket = (name) =>
 const [listed, unlisted, direct] = [await onSocket('listed'), await onSocket('unlisted'), await onSocket('direct')];
 const internally = (url) => ({ redirect: { url, status: 307, internal: true } });
 const site = await startSite(null, {
+  http3: true,
   paths: {
     '/app': { ...backend.proxy, reproxy: true },
     '/keep': {

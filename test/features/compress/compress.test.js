@@ -47,6 +47,7 @@ const root = tempDir({
 const backend = await startScriptedBackend();
 const streams = new Map();
 const site = await startSite(null, {
+  http3: true,
   compress: true,
   paths: {
     '/': { 'file.dir': root },

@@ -49,6 +49,7 @@ const backend = await startBackend(null, ({ url, headers }, response) => {
   }
 });
 const site = await startSite(null, {
+  http3: true,
   compress: true,
   paths: {
     '/': { 'file.dir': root },

@@ -3,7 +3,7 @@ import test from 'ava';
 import { rawExchange } from '../../support/clients.js';
 import { echo, readPairs, startApplication } from '../../support/fastcgi.js';
 import { patternBytes } from '../../support/files.js';
-import { startSite, testEachProtocol } from '../../support/site.js';
+import { startSite, testEachProtocol, versionOf } from '../../support/site.js';
 import { serve } from './support.js';
 
 testEachProtocol('the variables describe the request', async (t, protocol) => {
@@ -33,7 +33,7 @@ testEachProtocol('the variables describe the request', async (t, protocol) => {
     SERVER_PORT: `${protocol === 'HTTP/1' ? site.port : site.tlsPort}`,
     SERVER_NAME: 'default',
     GATEWAY_INTERFACE: 'CGI/1.1',
-    SERVER_PROTOCOL: protocol === 'HTTP/2' ? 'HTTP/2' : 'HTTP/1.1',
+    SERVER_PROTOCOL: versionOf(protocol),
     HTTP_X_ONE: '1',
     ...(protocol !== 'HTTP/1' && { HTTPS: 'on' }),
   });

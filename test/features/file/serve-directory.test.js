@@ -25,6 +25,7 @@ utimesSync(join(root, 'ten.txt'), 1e9, 1e9);
 mkdirSync(join(root, 'nested/index.html'), { recursive: true });
 execFileSync('mkfifo', [join(root, 'fifo')]);
 const site = await startSite(null, {
+  http3: true,
   paths: {
     '/': { 'file.dir': root },
     '/mount': { 'file.dir': join(top, 'missing'), 'file.file': join(root, 'ten.txt') },

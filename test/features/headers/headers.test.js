@@ -100,7 +100,7 @@ testEachProtocol('server-timing has a header, and a trailer where the framing al
     t.is(text, 'home');
     return [metricsOf(headers['server-timing']), metricsOf(trailers['server-timing'])];
   };
-  t.deepEqual(await seen('/'), [OWN, protocol === 'HTTP/2' ? 'response total' : undefined]);
+  t.deepEqual(await seen('/'), [OWN, protocol.startsWith('HTTP/1') ? undefined : 'response total']);
   t.deepEqual(await seen('/stream'), [OWN, 'response total']);
   t.deepEqual(await seen('/enforce/'), [
     `${OWN} proxy-idle proxy-connect proxy-request proxy-process`,

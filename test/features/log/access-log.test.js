@@ -15,7 +15,7 @@ import { tempDir } from '../../support/files.js';
 import { gate, handledBy } from '../../support/handler.js';
 import { linesOf, waitForLines } from '../../support/logs.js';
 import { testWith } from '../../support/programs.js';
-import { startSite, testEachProtocol } from '../../support/site.js';
+import { startSite, testEachProtocol, versionOf } from '../../support/site.js';
 
 const files = { 'file.dir': tempDir({ 'index.html': 'hello' }) };
 
@@ -43,7 +43,7 @@ testEachProtocol(
     const site = await startLogged(t, {});
     await site.client(protocol)('/?a=b', { headers: { 'referer': 'http://r/', 'user-agent': 'agent/1' } });
     const [line] = await waitForLines(site.path, 1);
-    const version = protocol === 'HTTP/2' ? 'HTTP/2' : 'HTTP/1.1';
+    const version = versionOf(protocol);
     t.is(
       line.replace(/\[\d\d\/\w{3}\/\d{4}(:\d\d){3} [+-]\d{4}\]/, 'TIME'),
       `127.0.0.1 - - TIME "GET /?a=b ${version}" 200 5 "http://r/" "agent/1"`,

@@ -9,7 +9,7 @@ import { describeRequest, digest, ok, startBackend, startRawBackend } from '../.
 import { rawConnection, rawExchange } from '../../support/clients.js';
 import { patternBytes, tempDir } from '../../support/files.js';
 import { json, startFront } from '../../support/proxy-front.js';
-import { startSite, testEachProtocol } from '../../support/site.js';
+import { startSite, testEachProtocol, versionOf } from '../../support/site.js';
 import { until } from '../../support/wait.js';
 
 testEachProtocol('tells the backend who asked', async (t, protocol) => {
@@ -29,7 +29,7 @@ testEachProtocol('tells the backend who asked', async (t, protocol) => {
     'x-kept': 'caf\xe9',
     'x-forwarded-for': '192.0.2.1, 127.0.0.1',
     'x-forwarded-proto': protocol === 'HTTP/1' ? 'http' : 'https',
-    'via': `1.0 edge, ${protocol === 'HTTP/2' ? '2' : '1.1'} shop.test`,
+    'via': `1.0 edge, ${versionOf(protocol).slice(5)} shop.test`,
   });
 });
 

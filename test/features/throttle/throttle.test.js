@@ -8,6 +8,7 @@ const BYTES = patternBytes(300_000);
 const root = tempDir({ 'file.bin': BYTES, 'tiny.bin': 'abc' });
 const left = gate();
 const site = await startSite(null, {
+  'http3': true,
   'throttle-response': true,
   'paths': {
     '/': { 'file.dir': root, 'header.add': 'X-Traffic: 500000' },
