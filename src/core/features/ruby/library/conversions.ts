@@ -7,7 +7,7 @@ import { inspect, send, textOf } from '../objects/send.js';
 import { RArray, RFloat, RString, type Value, classOf } from '../objects/values.js';
 import { className, toLong, toText } from './convert.js';
 import { format } from './format/format.js';
-import { isNumeric } from './numbers/arithmetic.js';
+
 import { strictFloat, strictInteger } from './numbers/strict.js';
 
 /** With `exception: false`, a value that cannot be converted gives nil. */
@@ -37,7 +37,7 @@ function toArray(value: Value): Value {
 }
 
 export const conversionFunctions = methodsOf<Value>(KERNEL, {
-  'Integer': conversion([1, 2], ([value, base]) => strictInteger(value, isNumeric(base) ? toLong(base) : 0)),
+  'Integer': conversion([1, 2], ([value, base]) => strictInteger(value, base === undefined ? 0 : toLong(base))),
   'Float': conversion(1, ([value]) => new RFloat(strictFloat(value))),
   'String': method(1, (_self, [value]) => (value instanceof RString ? value : new RString(textOf(value))), {
     isPrivate: true,

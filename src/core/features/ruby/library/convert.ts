@@ -65,7 +65,9 @@ export function toLong(value: Value): number {
 export function toDouble(value: Value): number {
   if (isInteger(value)) return Number(value);
   if (value instanceof RFloat) return value.value;
-  raise(TYPE_ERROR, `can't convert ${kindOf(value)} into Float`);
+  const isNamed = value === null || typeof value === 'boolean' || value instanceof RString;
+  if (isNamed) raise(TYPE_ERROR, `no implicit conversion to float from ${kindOf(value).toLowerCase()}`);
+  raise(TYPE_ERROR, `can't convert ${className(value)} into Float`);
 }
 
 export function stringOf(text: string): RString {

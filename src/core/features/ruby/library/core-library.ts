@@ -72,10 +72,18 @@ export const CORE_CONSTANTS: Record<string, Value> = {
 };
 
 /** The names that `require` accepts. */
-export const CORE_FEATURES: string[] = [];
+export const CORE_FEATURES: string[] = ['json', 'time', 'digest', 'digest/md5', 'digest/sha1', 'digest/sha2'];
 
 /** The parts that few handlers use, each with the words that a handler cannot use it without. */
-const RARE_PARTS: [words: RegExp, load: () => Promise<{ default: LibraryPart }>][] = [];
+const RARE_PARTS: [words: RegExp, load: () => Promise<{ default: LibraryPart }>][] = [
+  [/JSON|to_json/, () => import('./json/json.js')],
+  [/Digest/, () => import('./digest.js')],
+  [/Time|mtime/, () => import('./time/time.js')],
+  [/pack/, () => import('./pack/pack.js')],
+  [/File|Dir|Errno|SystemCallError/, () => import('./files/file.js')],
+  [/ENV/, () => import('./environment.js')],
+  [/[Rr]and|sample|shuffle/, () => import('./random.js')],
+];
 
 /** Gives the everyday parts, and the rare ones that `source` names. With null it gives them all. */
 export async function loadLibrary(source: string | null): Promise<LibraryPart> {

@@ -1,6 +1,6 @@
 // MatchData: what a pattern, or a plain string that stood for one, found in a text.
 import { RObject, newClass } from '../objects/classes.js';
-import { INDEX_ERROR, raise } from '../objects/exceptions.js';
+import { ARGUMENT_ERROR, INDEX_ERROR, raise } from '../objects/exceptions.js';
 import { RHash, frozenString } from '../objects/hash.js';
 import { method, methodsOf } from '../objects/methods.js';
 import { send } from '../objects/send.js';
@@ -8,7 +8,7 @@ import { RArray, RString, type Value } from '../objects/values.js';
 import type { Found, Pattern } from '../regexp/pattern.js';
 import { valuesAt } from './collections/array.js';
 import { atMost, stringOf, stringOrNil, toLong } from './convert.js';
-import { quoted } from './strings/octets.js';
+import { quoted, replaceBytes } from './strings/octets.js';
 
 export const MATCH_DATA = newClass('MatchData');
 const NO_NAMES = new Map<string, number[]>();
@@ -34,7 +34,7 @@ export class RMatch extends RObject {
 
   /** Of several groups with one name, the last that took part. */
   named(name: string): number {
-    const groups = this.names.get(name) ?? raise(INDEX_ERROR, `undefined group name reference: ${name}`);
+    const groups = this.names.get(name) ?? unknownName(name);
     return groups.findLast((group) => this.found[group] !== undefined) ?? groups[groups.length - 1];
   }
 
@@ -61,6 +61,14 @@ export class RMatch extends RObject {
     const slots = this.pattern?.locate(this.text, found.index, found.index, this.origin) as number[];
     return [slots[2 * group], slots[2 * group + 1]];
   }
+}
+
+function unknownName(name: string): never {
+  if (name.includes('\0')) raise(ARGUMENT_ERROR, 'string contains null byte');
+  raise(
+    INDEX_ERROR,
+    `undefined group name reference: ${replaceBytes(name, /[^ -~]/g, (byte) => quoted(byte).slice(1, -1))}`,
+  );
 }
 
 function groupsOf(match: RMatch): RArray {

@@ -37,7 +37,11 @@ function covers({ begin, end, excludesEnd }: RRange, value: Value): boolean {
 
 function includes(self: RRange, value: Value): boolean {
   const { begin, end } = self;
-  if ([begin, end].some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')) return covers(self, value);
+  if (
+    (begin === null && end === null) ||
+    [begin, end].some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')
+  )
+    return covers(self, value);
   if (begin === null || end === null) raise(TYPE_ERROR, 'cannot determine inclusion in beginless/endless ranges');
   if (begin instanceof RString) {
     if (!(value instanceof RString)) return false;
@@ -140,8 +144,12 @@ export const rangeMethods = methodsOf<RRange>(RANGE, {
     const { begin, end, excludesEnd } = self;
     if (end === null) raise(RANGE_ERROR, 'cannot get the last element of endless range');
     if (given === undefined) return end;
-    const from = isInteger(begin) && isInteger(end) ? subtract(end, countArgument(given)) : begin;
-    const items = toArray(order(from, begin) > 0 && begin !== from ? new RRange(from, end, excludesEnd) : self);
+    const isCounted = isInteger(end) && (begin === null || isInteger(begin));
+    if (isCounted && begin !== null && sizeOf(self) === 0) return new RArray([]);
+    const from = isCounted ? subtract(end, countArgument(given)) : null;
+    const items = toArray(
+      from !== null && (begin === null || order(from, begin) > 0) ? new RRange(from, end, excludesEnd) : self,
+    );
     return new RArray(items.slice(Math.max(items.length - countArgument(given), 0)));
   }),
   'min': { ...withOptionalBlock([0, 1], least), admits: atMost(0) },

@@ -67,7 +67,8 @@ export function regexpOf(source: string, flags: string): RRegexp {
 
 export function canCompilePattern(source: string, flags: string): boolean {
   try {
-    return /^[imx]*$/.test(flags) && new Pattern(source, optionsOf(flags), () => {}) !== null;
+    new Pattern(source, optionsOf(flags), () => {});
+    return /^[imx]*$/.test(flags);
   } catch (error) {
     if (error instanceof PatternError) return false;
     throw error;
@@ -144,7 +145,7 @@ function literalOf(source: string, options: number): string {
 }
 
 /** The form in which a pattern goes inside another. Options that already stand around the whole of it are merged. */
-function embedded(regexp: RRegexp): string {
+function embedded(regexp: RRegexp, escapesSlashes: boolean): string {
   let { source, options } = regexp;
   for (let lead; (lead = /^\(\?([mix]*)(?:-([mix]*))?([:)])/.exec(source)) !== null;) {
     options = (options | optionsOf(lead[1])) & ~optionsOf(lead[2] ?? '');
@@ -157,7 +158,7 @@ function embedded(regexp: RRegexp): string {
   }
   if (source.startsWith('(?') && !/^\(\?[mix-]*:/.test(source)) ({ source, options } = regexp);
   charge(regexp.source.length);
-  return `(?${lettersOf(options)}${options === 7 ? '' : `-${lettersOf(~options)}`}:${shown(source, false)})`;
+  return `(?${lettersOf(options)}${options === 7 ? '' : `-${lettersOf(~options)}`}:${escapesSlashes ? shown(source, false) : source})`;
 }
 
 function escaped(text: string): string {
@@ -168,7 +169,7 @@ function union(args: Value[]): Value {
   const parts = args.length === 1 && args[0] instanceof RArray ? args[0].items : args;
   if (parts.length === 1 && parts[0] instanceof RRegexp) return parts[0];
   const show = (part: Value): string =>
-    part instanceof RRegexp ? embedded(part) : escaped(parts.length === 1 ? subjectOf(part) : toText(part));
+    part instanceof RRegexp ? embedded(part, false) : escaped(parts.length === 1 ? subjectOf(part) : toText(part));
   return new RRegexp(parts.length === 0 ? '(?!)' : joined(parts, show, '|'), 0);
 }
 
@@ -197,14 +198,14 @@ export const regexpMethods = [
     'match': matching((self, [subject, at = 0], block, caller) => matchAt(self, subject, at, block, caller)),
     'match?': method([1, 2], (self, [subject, at = 0]) => matchesAt(self, subject, at)),
     '== eql?': method(1, (self, [other]) => other instanceof RRegexp && other.identity() === self.identity()),
-    'source': method(0, (self) => Object.assign(new RString(self.source), { frozen: true })),
+    'source': method(0, (self) => new RString(self.source)),
     'names': method(0, (self) => new RArray(Array.from(self.pattern.names.keys(), stringOf))),
     'named_captures': method(0, (self) => {
       const groups = new RHash();
       for (const [name, numbers] of self.pattern.names) groups.set(new RString(name), new RArray(numbers.slice()));
       return groups;
     }),
-    'to_s': method(0, (self) => new RString(embedded(self))),
+    'to_s': method(0, (self) => new RString(embedded(self, true))),
     'inspect': method(0, (self) => new RString(literalOf(self.source, self.options))),
     'dup': method(0, (self) => new RRegexp(self.source, self.options)),
   }),

@@ -67,28 +67,34 @@ class Parser extends Scanner {
     while (this.take(/\(\?#[^)\\]*\)/y) || (options & EXTENDED && this.take(/[ \t\n\r\f]+|#.*\n?/y)));
   }
 
+  private quantifier(): { least: number; most: number; lazy: boolean; possessive: boolean } | null {
+    const match = this.take(QUANTIFIER);
+    if (match === null) return null;
+    const [, mark, manner, exactly, from, to, lazyRange] = match;
+    const least = mark === undefined ? Number(exactly ?? from) : Number(mark === '+');
+    const most = mark === '?' ? 1 : mark !== undefined || to === '' ? Infinity : Number(exactly ?? to);
+    if (least > MAX_COUNT || (most > MAX_COUNT && most !== Infinity)) invalid('too big number for repeat range');
+    if (least > most) invalid('upper is smaller than lower in repeat range');
+    return { least, most, lazy: (manner ?? lazyRange) === '?', possessive: manner === '+' };
+  }
+
   private quantified(atom: Tree, options: number): Tree {
     for (let of = atom, count = 0; ; count++) {
       this.skipComments(options);
-      const match = this.take(QUANTIFIER);
-      if (match === null) return of;
+      const quantifier = this.quantifier();
+      if (quantifier === null) return of;
+      const { least, most, lazy, possessive } = quantifier;
       if (count === 2) unsupported('a third quantifier in a row');
-      const [, mark, manner, exactly, from, to, lazyRange] = match;
-      const least = mark === undefined ? Number(exactly ?? from) : Number(mark === '+');
-      const most = mark === '?' ? 1 : mark !== undefined || to === '' ? Infinity : Number(exactly ?? to);
-      if (least > MAX_COUNT || (most > MAX_COUNT && most !== Infinity)) invalid('too big number for repeat range');
-      if (least > most) invalid('upper is smaller than lower in repeat range');
-      const lazy = (manner ?? lazyRange) === '?';
       if (most > 1 && shortest(of) === 0) unsupported('a repeat of something that may be empty');
       if (of.kind === 'repeat' && (lazy || of.lazy)) unsupported('a lazy repeat of a repeat');
       of = { kind: 'repeat', of, least, most, lazy };
-      if (manner === '+') of = { kind: 'atomic', of };
+      if (possessive) of = { kind: 'atomic', of };
     }
   }
 
   private atom(options: number, depth: number): Tree {
     const ignoreCase = (options & IGNORE_CASE) !== 0;
-    if (this.take(QUANTIFIER)) invalid('target of repeat operator is not specified');
+    if (this.quantifier() !== null) invalid('target of repeat operator is not specified');
     if (this.take(/\(/y)) return this.group(options, depth + 1);
     if (this.take(/\[/y)) return { kind: 'byte', set: this.bracket(ignoreCase, depth) };
     if (this.take(/\./y)) return { kind: 'byte', set: options & MULTILINE ? span(0, 255) : invert(span(10)) };

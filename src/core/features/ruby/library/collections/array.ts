@@ -107,7 +107,7 @@ export function valuesAt(array: RArray, index: Value, into: Value[]): void {
 }
 
 function repeated({ items }: RArray, given: Value): RArray {
-  const count = sizeArgument(given, 0, 'argument must be non-negative') * items.length;
+  const count = sizeArgument(given, 0, 'negative argument') * items.length;
   if (count > LONGEST_ARRAY) raise(ARGUMENT_ERROR, 'argument too big');
   reserveItems(count);
   return new RArray(Array.from({ length: count }, (_, i) => items[i % items.length]));

@@ -5,7 +5,7 @@ import { RHash } from '../../objects/hash.js';
 import { type Method, iterator, method, methodsOf } from '../../objects/methods.js';
 import type { Caller, RProc } from '../../objects/proc.js';
 import { send } from '../../objects/send.js';
-import { RArray, type Value, isTruthy } from '../../objects/values.js';
+import { RArray, type Value, isTruthy, reserveItems } from '../../objects/values.js';
 import { type Steps, drive } from '../../objects/wait.js';
 import { atMost, className, noBlock, toLong } from '../convert.js';
 import { indexable, producer } from './enumerator.js';
@@ -82,20 +82,14 @@ function* windows(self: Collection, size: number): Generator<Value> {
 }
 
 function zip(self: Collection, others: Value[]): RArray {
-  const sources = others.map((other) => {
-    if (isCollection(other)) return lazily(other);
+  const items = listOf(itemsOf(self));
+  if (self instanceof RArray && items.length === 0) return new RArray([]);
+  const columns = others.map((other) => {
+    if (isCollection(other)) return items.length === 0 ? [] : firstOf(itemsOf(other), items.length);
     raise(TYPE_ERROR, `wrong argument type ${className(other)} (must respond to :each)`);
   });
-  try {
-    const row = (item: Value): RArray => new RArray([item, ...sources.map((source) => source.next().value ?? null)]);
-    return new RArray(listOf(mapped(itemsOf(self), row)));
-  } finally {
-    for (const source of sources) source.return(undefined);
-  }
-}
-
-function* lazily(collection: Collection): Generator<Value, undefined> {
-  yield* itemsOf(collection);
+  reserveItems(items.length * columns.length);
+  return new RArray(items.map((item, i) => new RArray([item, ...columns.map((column) => column[i] ?? null)])));
 }
 
 export const enumerableMethods = methodsOf<Collection>(ENUMERABLE, {

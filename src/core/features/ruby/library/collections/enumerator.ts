@@ -10,11 +10,10 @@ import { add } from '../numbers/arithmetic.js';
 
 const ENUMERATOR = newClass('Enumerator', OBJECT, ENUMERABLE);
 
-/** The methods of Enumerable that may follow a method which only produces values. */
+/** The methods that may follow a method which only produces values. */
 const CONSUMERS = new Set(
   `map collect flat_map filter_map select filter reject find detect find_index to_a to_h first take count sum inject
-  reduce all? any? none? min max min_by max_by sort_by group_by partition each_with_index each_with_object each_slice
-  each_cons include? tally`.split(/\s+/),
+  reduce all? any? none? min max min_by max_by sort_by group_by partition with_index include? tally`.split(/\s+/),
 );
 
 export class REnumerator extends RObject {
@@ -43,9 +42,7 @@ export function producer<Self extends Value>(
     },
     {
       ...traits,
-      admits: (call) =>
-        (call.hasBlock || call.followedBy === 'with_index' || CONSUMERS.has(call.followedBy ?? '')) &&
-        (admits?.(call) ?? true),
+      admits: (call) => (call.hasBlock || CONSUMERS.has(call.followedBy ?? '')) && (admits?.(call) ?? true),
       withoutBlock: (self, args, _block, caller) =>
         new REnumerator(
           (block) => declared.run(self, args, block, caller),

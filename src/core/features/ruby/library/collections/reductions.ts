@@ -8,6 +8,7 @@ import type { Result, Steps } from '../../objects/wait.js';
 import { compare, signOf } from '../compare.js';
 import { atMost } from '../convert.js';
 import { add, divide, doubleOf, isNumeric, multiply, subtract } from '../numbers/arithmetic.js';
+import { strictFloat } from '../numbers/strict.js';
 import { withOptionalBlock } from './enumerable.js';
 import { type Collection, argumentsFor, itemsOf } from './items.js';
 
@@ -43,7 +44,8 @@ export function* extreme(self: Collection, sign: number, block: RProc | null): S
   let best: Value | undefined;
   for (const item of itemsOf(self)) {
     if (best === undefined) best = item;
-    else if (sign * (block ? signOf(yield block.call([item, best]), item, best) : compare(item, best)) > 0) best = item;
+    else if (block !== null) best = sign * signOf(yield block.call([item, best]), item, best) > 0 ? item : best;
+    else if (sign * (self instanceof RArray ? -compare(best, item) : compare(item, best)) > 0) best = item;
   }
   return best ?? null;
 }
@@ -65,10 +67,11 @@ function extremeBy(sign: number): Method<Collection> {
 
 /** Floats are summed with their rounding errors kept aside, by the method of Kahan and Babuška. */
 function* sum(self: Collection, [start = 0]: Value[], block: RProc | null): Steps {
-  if (self instanceof RRange && block === null && isInteger(self.begin) && isInteger(self.end) && isInteger(start)) {
+  if (self instanceof RRange && block === null && isInteger(self.begin) && isInteger(self.end)) {
     const last = subtract(self.end, Number(self.excludesEnd));
     const count = add(subtract(last, self.begin), 1);
-    return doubleOf(count) <= 0 ? start : add(start, divide(multiply(count, add(last, self.begin)), 2));
+    const first = isInteger(start) ? start : new RFloat(strictFloat(start));
+    return doubleOf(count) <= 0 ? first : add(first, divide(multiply(count, add(last, self.begin)), 2));
   }
   let total = start;
   let error = 0;

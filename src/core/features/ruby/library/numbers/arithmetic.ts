@@ -22,7 +22,10 @@ export function doubleOf(value: Numeric): number {
 
 /** The right-hand side of an operator, as a Float. */
 export function operand(left: Numeric, right: Value): number {
-  if (isNumeric(right)) return doubleOf(right);
+  return isNumeric(right) ? doubleOf(right) : cannotCoerce(left, right);
+}
+
+export function cannotCoerce(left: Numeric, right: Value): never {
   raise(TYPE_ERROR, `${operandName(right)} can't be coerced into ${className(left)}`);
 }
 

@@ -1,27 +1,25 @@
 // The methods of Integer that Float does not share.
 import { outOfMemory } from '../../objects/budget.js';
 import { INTEGER } from '../../objects/classes.js';
-import { ARGUMENT_ERROR, NO_METHOD_ERROR, RANGE_ERROR, TYPE_ERROR, raise } from '../../objects/exceptions.js';
+import { ARGUMENT_ERROR, RANGE_ERROR, TYPE_ERROR, raise } from '../../objects/exceptions.js';
 import { type Method, method, methodsOf } from '../../objects/methods.js';
 import { RRange, RString, type Value, isInteger } from '../../objects/values.js';
 import { send } from '../../objects/send.js';
 import { producer } from '../collections/enumerator.js';
 import { cannotCompare, compare } from '../compare.js';
 import { atMost, isFixnum, toInteger, toLong } from '../convert.js';
-import { add, operand, subtract } from './arithmetic.js';
+import { add, cannotCoerce, subtract } from './arithmetic.js';
 import { type Integer, MAX_BITS, bitLength, checked, greatestCommonDivisor, magnitude, weighed } from './exact.js';
 import { countTo } from './steps.js';
 
 function bitwise(
-  name: string,
   small: (left: number, right: number) => number,
   large: (left: bigint, right: bigint) => bigint,
 ): Method<Integer> {
   return method(1, (self, [other]) => {
     if (isFixnum(self) && isFixnum(other)) return small(self, other);
     if (isInteger(other)) return checked(large(weighed(self), weighed(other)));
-    operand(self, other);
-    raise(NO_METHOD_ERROR, `undefined method '${name}' for an instance of Float`);
+    return cannotCoerce(self, other);
   });
 }
 
@@ -78,17 +76,14 @@ export const integerMethods = methodsOf<Integer>(INTEGER, {
     return new RString(base === 10 && typeof self === 'number' ? `${self}` : weighed(self).toString(base));
   }),
   '&': bitwise(
-    '&',
     (left, right) => left & right,
     (left, right) => left & right,
   ),
   '|': bitwise(
-    '|',
     (left, right) => left | right,
     (left, right) => left | right,
   ),
   '^': bitwise(
-    '^',
     (left, right) => left ^ right,
     (left, right) => left ^ right,
   ),

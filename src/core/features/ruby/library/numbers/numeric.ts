@@ -57,7 +57,9 @@ export const numericMethods = methodsOf<Numeric>(NUMERIC, {
   'div': method(1, (self, [other]) => {
     if (operand(self, other) === 0) dividedByZero();
     const quotient = divide(self, other);
-    return quotient instanceof RFloat ? truncate(Math.floor(quotient.value)) : quotient;
+    return quotient instanceof RFloat
+      ? truncate(isInteger(self) && !isFixnum(self) ? quotient.value : Math.floor(quotient.value))
+      : quotient;
   }),
   '-@': method(0, negate),
   '+@': method(0, (self) => self),

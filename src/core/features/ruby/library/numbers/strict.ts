@@ -23,7 +23,7 @@ export function strictInteger(value: Value, base: number): Integer {
     if (base !== 0) raise(ARGUMENT_ERROR, 'base specified for non string value');
     return isInteger(value) ? value : (converted(value, 'to_i', 'Integer') as Integer);
   }
-  if (value.text.includes('\0')) raise(ARGUMENT_ERROR, 'string contains null byte');
+
   return (
     parseInteger(value.text, base, true) ?? raise(ARGUMENT_ERROR, `invalid value for Integer(): ${quoted(value.text)}`)
   );

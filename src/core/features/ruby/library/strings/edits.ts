@@ -17,14 +17,18 @@ function copying(arity: Arity, edit: Edit, traits?: Traits): Method<RString> {
   return method(arity, (self, args) => new RString(edit(self.text, args)), traits);
 }
 
-/** The one with `!` gives nil if it changes nothing. */
-function pair(name: string, arity: Arity, edit: Edit, traits?: Traits): Record<string, Method<RString>> {
+/** It gives nil if it changes nothing. */
+function changing(arity: Arity, edit: Edit, traits?: Traits): Method<RString> {
   const inPlace = (self: RString, args: Value[]): Value => {
     checkFrozen(self);
     const text = edit(self.text, args);
     return scanned(text) === self.text ? null : self.replace(text);
   };
-  return { [name]: copying(arity, edit, traits), [`${name}!`]: method(arity, inPlace, traits) };
+  return method(arity, inPlace, traits);
+}
+
+function pair(name: string, arity: Arity, edit: Edit, traits?: Traits): Record<string, Method<RString>> {
+  return { [name]: copying(arity, edit, traits), [`${name}!`]: changing(arity, edit, traits) };
 }
 
 function isPadding(code: number): boolean {
@@ -57,6 +61,10 @@ function chomp(text: string, [given]: Value[]): string {
   return text.slice(0, end);
 }
 
+function capitalized(text: string): string {
+  return upperCase(text.slice(0, 1)) + lowerCase(text.slice(1));
+}
+
 function reversed(text: string): string {
   return Buffer.from(scanned(text), 'latin1').reverse().toString('latin1');
 }
@@ -68,7 +76,9 @@ function withoutBytes(text: string, lists: Value[]): string {
 export const editMethods = methodsOf<RString>(STRING, {
   ...pair('downcase', 0, lowerCase, NO_ARGUMENTS),
   ...pair('upcase', 0, upperCase, NO_ARGUMENTS),
-  ...pair('capitalize', 0, (text) => upperCase(text.slice(0, 1)) + lowerCase(text.slice(1)), NO_ARGUMENTS),
+  'capitalize!': changing(0, capitalized, NO_ARGUMENTS),
+  // Ruby gives an empty string itself, and not a copy.
+  'capitalize': method(0, (self) => (self.text === '' ? self : new RString(capitalized(self.text))), NO_ARGUMENTS),
   ...pair(
     'swapcase',
     0,
@@ -78,7 +88,8 @@ export const editMethods = methodsOf<RString>(STRING, {
   ...pair('strip', 0, (text) => stripEnd(stripStart(text)), NO_ARGUMENTS),
   ...pair('lstrip', 0, stripStart, NO_ARGUMENTS),
   ...pair('rstrip', 0, stripEnd, NO_ARGUMENTS),
-  ...pair('chomp', [0, 1], chomp),
+  'chomp': copying([0, 1], chomp),
+  'chomp!': changing([0, 1], (text, args) => text && chomp(text, args)),
   ...pair('chop', 0, (text) => text.slice(0, text.endsWith('\r\n') ? -2 : -1)),
   ...pair('delete_prefix', 1, (text, [given]) => {
     const prefix = scanned(toText(given));

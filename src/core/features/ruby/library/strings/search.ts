@@ -5,8 +5,8 @@ import { method, methodsOf } from '../../objects/methods.js';
 import type { Caller } from '../../objects/proc.js';
 import { send } from '../../objects/send.js';
 import { RArray, RString, type Value } from '../../objects/values.js';
-import { className, stringOf, toLong, toText } from '../convert.js';
-import { RRegexp, indexIn, matchAt, matchesAt, matching, noted, toRegexp } from '../regexp.js';
+import { stringOf, toLong, toText } from '../convert.js';
+import { RRegexp, indexIn, matchAt, matchesAt, matching, notPattern, noted, toRegexp } from '../regexp.js';
 import { find, findLast, scanned } from './octets.js';
 
 function startsWith(text: string, prefixes: Value[], caller: Caller): boolean {
@@ -42,8 +42,7 @@ function indexOf(text: string, [wanted, position]: Value[], backwards: boolean, 
 }
 
 function partition(text: string, separator: Value, backwards: boolean, caller: Caller): RArray {
-  if (!(separator instanceof RString || separator instanceof RRegexp))
-    raise(TYPE_ERROR, `type mismatch: ${className(separator)} given`);
+  if (!(separator instanceof RString || separator instanceof RRegexp)) notPattern(separator);
   const [found, length] = locate(text, separator, backwards ? text.length : 0, backwards, caller);
   const start = found >= 0 ? found : backwards ? 0 : text.length;
   const end = found >= 0 ? found + length : start;

@@ -20,7 +20,7 @@ function select(text: string, args: Value[], caller: Caller): Span | null {
   const [at, more] = args;
   if (at instanceof RRegexp) {
     const match = noted(at.search(text, 0), caller);
-    const number = match?.numberOf(more ?? (more === null ? null : 0)) ?? 0;
+    const number = match?.numberOf(more === undefined ? 0 : more) ?? 0;
     const offsets = match?.group(number) && match.offsets(number < 0 ? number + match.found.length : number);
     return offsets ? [offsets[0], offsets[1] - offsets[0]] : null;
   }
@@ -83,7 +83,10 @@ export const sliceMethods = methodsOf<RString>(STRING, {
     const { text } = self;
     const span = select(text, args, caller);
     if (span !== null) splice(self, span, '');
-    return partOf(text, span);
+    // A group that exists but took no part gives an empty string here, and not nil.
+    const match = span === null && args[0] instanceof RRegexp ? args[0].search(text, 0) : null;
+    const isUnused = match !== null && Math.abs(match.numberOf(args[1])) < match.found.length;
+    return isUnused ? new RString('') : partOf(text, span);
   }),
   'insert': method(2, (self, [given, value]) => {
     const at = toLong(given);

@@ -39,7 +39,7 @@ function splitAtPattern(text: string, regexp: RRegexp, most: number, fields: Val
   for (let count = 0; count < most; count++) {
     let match = noted(regexp.search(text, start), caller);
     // An empty match at the start of a field does not end it.
-    if (match?.end === start) match = start === text.length ? null : noted(regexp.search(text, start + 1), caller);
+    if (match?.end === start) match = noted(start === text.length ? null : regexp.search(text, start + 1), caller);
     if (match === null) break;
     append(fields, new RString(text.slice(start, match.found.index)));
     for (const group of match.found.slice(1)) if (group !== undefined) append(fields, new RString(group));

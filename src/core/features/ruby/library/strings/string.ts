@@ -71,7 +71,7 @@ export const stringMethods = methodsOf<RString>(STRING, {
   }),
   'prepend': method([0, Infinity], (self, others) => {
     checkFrozen(self);
-    return self.replace(joined(others, others.length === 1 ? toText : addition, '') + self.text);
+    return self.replace(joined(others, toText, '') + self.text);
   }),
   'replace': method(1, (self, [other]) => {
     checkFrozen(self);

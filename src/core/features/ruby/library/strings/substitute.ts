@@ -50,6 +50,7 @@ function expand(template: string, match: RMatch): string {
 function reference(mark: string, { found, text, end, names }: RMatch): string {
   if (mark === '0' || mark === '&') return found[0];
   if (mark >= '1' && mark <= '9') return names.size > 0 ? '' : (found[Number(mark)] ?? '');
+  if (mark === '+') return found.findLast((group, i) => i > 0 && group !== undefined) ?? '';
   if (mark === '`') return text.slice(0, found.index);
   return mark === "'" ? text.slice(end) : mark === '\\' ? mark : `\\${mark}`;
 }
@@ -63,9 +64,9 @@ function substituting(isGlobal: boolean, inPlace: boolean): Method<RString> {
     if (inPlace && isGlobal) checkFrozen(self);
     if (args.length > 2 || args.length < (block === null ? 2 : 1))
       wrongArgumentCount(args.length, block === null && !isGlobal ? 2 : 1, 2);
-    if (inPlace) checkFrozen(self);
     const [[pattern, replacement], { text }] = [args, self];
     const template = replacement === undefined || replacement instanceof RHash ? null : toText(replacement);
+    if (inPlace) checkFrozen(self);
     let result = '';
     let last: RMatch | null = null;
     for (

@@ -36,8 +36,11 @@ export function successor(text: string): string {
 
 /** With a `last` of null they never end. */
 export function* textsBetween(first: string, last: string | null, excludesEnd: boolean): Generator<string> {
-  if (last === null) for (let text = first; text === first || text !== ''; text = successor(text)) yield charged(text);
-  else if (/^[\0-\x7f]{2}$/.test(first + last) && first.length === 1) {
+  if (last === null) {
+    let text = first;
+    do yield charged(text);
+    while ((text = successor(text)) !== '');
+  } else if (/^[\0-\x7f]{2}$/.test(first + last) && first.length === 1) {
     const end = last.charCodeAt(0) + Number(!excludesEnd);
     for (let code = first.charCodeAt(0); code < end; code++) yield String.fromCharCode(code);
   } else if ([first, last].every((text) => /^(?:0|[1-9]\d{0,999})$/.test(scanned(text)))) {

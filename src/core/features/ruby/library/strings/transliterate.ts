@@ -8,10 +8,10 @@ function isNegated(list: string): boolean {
   return list.length > 1 && list[0] === '^';
 }
 
-/** A backslash protects only a hyphen, a caret or another backslash. */
+/** A backslash takes away any special meaning from the byte after it. */
 function* bytesIn(list: string): Generator<number> {
   for (let i = 0; i < list.length; i++) {
-    if (list[i] === '\\' && i + 1 < list.length && '\\-^'.includes(list[i + 1])) i++;
+    if (list[i] === '\\' && i + 1 < list.length) i++;
     const first = list.charCodeAt(i);
     const last = list[i + 1] === '-' && i + 2 < list.length ? list.charCodeAt((i += 2)) : first;
     if (last < first) {
