@@ -1,11 +1,11 @@
 // Kernel's functions that convert a value: `Integer()`, `Float()`, `String()`, `Array()` and `format`.
 import { KERNEL } from '../objects/classes.js';
-import { ARGUMENT_ERROR, RException, STANDARD_ERROR, TYPE_ERROR, raise } from '../objects/exceptions.js';
+import { ARGUMENT_ERROR, RException, STANDARD_ERROR, raise } from '../objects/exceptions.js';
 import type { RHash } from '../objects/hash.js';
 import { type Arity, type Method, method, methodsOf } from '../objects/methods.js';
-import { inspect, send, textOf } from '../objects/send.js';
+import { inspect, send, sendNow } from '../objects/send.js';
 import { RArray, RFloat, RString, type Value, classOf } from '../objects/values.js';
-import { className, toLong, toText } from './convert.js';
+import { toLong, toText, wrongResult } from './convert.js';
 import { format } from './format/format.js';
 
 import { strictFloat, strictInteger } from './numbers/strict.js';
@@ -29,17 +29,21 @@ function conversion(arity: Arity, convert: (args: Value[]) => Value): Method {
   );
 }
 
+function toString(value: Value): Value {
+  const text = sendNow(value, 'to_s');
+  return text instanceof RString ? text : wrongResult(value, 'to_s', 'String', text);
+}
+
 function toArray(value: Value): Value {
   const array = classOf(value).find('to_a') === undefined ? null : (send(value, 'to_a', []) as Value);
   if (array === null || array instanceof RArray) return array ?? new RArray([value]);
-  const source = className(value);
-  raise(TYPE_ERROR, `can't convert ${source} to Array (${source}#to_a gives ${className(array)})`);
+  return wrongResult(value, 'to_a', 'Array', array);
 }
 
 export const conversionFunctions = methodsOf<Value>(KERNEL, {
   'Integer': conversion([1, 2], ([value, base]) => strictInteger(value, base === undefined ? 0 : toLong(base))),
   'Float': conversion(1, ([value]) => new RFloat(strictFloat(value))),
-  'String': method(1, (_self, [value]) => (value instanceof RString ? value : new RString(textOf(value))), {
+  'String': method(1, (_self, [value]) => toString(value), {
     isPrivate: true,
   }),
   'Array': method(1, (_self, [value]) => toArray(value), { isPrivate: true }),

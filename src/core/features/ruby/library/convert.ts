@@ -34,6 +34,12 @@ export function noConversion(value: Value, target: string): never {
   raise(TYPE_ERROR, `no implicit conversion of ${kindOf(value)} into ${target}`);
 }
 
+/** For a method such as `to_a` that gave a value of the wrong class. */
+export function wrongResult(value: Value, name: string, target: string, result: Value): never {
+  const source = className(value);
+  raise(TYPE_ERROR, `can't convert ${source} to ${target} (${source}#${name} gives ${className(result)})`);
+}
+
 export function toText(value: Value): string {
   return value instanceof RString ? value.text : noConversion(value, 'String');
 }

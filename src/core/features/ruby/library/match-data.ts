@@ -67,7 +67,7 @@ function unknownName(name: string): never {
   if (name.includes('\0')) raise(ARGUMENT_ERROR, 'string contains null byte');
   raise(
     INDEX_ERROR,
-    `undefined group name reference: ${replaceBytes(name, /[^ -~]/g, (byte) => quoted(byte).slice(1, -1))}`,
+    `undefined group name reference: ${replaceBytes(name, /[^ -~]/g, (byte) => (byte === '\x7f' ? '\\c?' : quoted(byte).slice(1, -1)))}`,
   );
 }
 

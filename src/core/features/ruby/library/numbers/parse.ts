@@ -16,7 +16,7 @@ export function parseInteger(text: string, base: number, strict: boolean): Integ
   charge(text.length >> 2);
   const [lead, sign] = /^[ \t-\r]*([+-]?)/.exec(text) as RegExpExecArray;
   let at = lead.length;
-  if (strict && at === text.length) return null;
+  if (strict && at > 0 && at === text.length) return null;
   const prefixed = text[at] === '0' ? PREFIXES[text[at + 1]?.toLowerCase()] : undefined;
   if (base <= 0) base = prefixed ?? (text[at] === '0' && at + 1 < text.length ? 8 : base < -1 ? -base : 10);
   if (base < 2 || base > 36) raise(ARGUMENT_ERROR, `invalid radix ${base}`);

@@ -58,7 +58,7 @@ function roundFloat(value: number, places: number, direction: Exclude<Direction,
     const [near, away] = [halfAway(value * scale), Math.sign(value)];
     return (Math.abs((near + away / 2) / scale) <= Math.abs(value) ? near + away : near) / scale;
   }
-  const near = Math[direction](value * scale);
-  const next = (direction === 'floor' ? near + 1 : near - 1) / scale;
-  return (direction === 'floor' ? next > value : next < value) ? near / scale : next;
+  if (direction === 'ceil') return Math.ceil(value * scale) / scale;
+  const near = Math.floor(value * scale);
+  return ((near + 1) / scale > value ? near : near + 1) / scale;
 }

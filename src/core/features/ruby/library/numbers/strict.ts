@@ -2,7 +2,7 @@
 import { ARGUMENT_ERROR, TYPE_ERROR, raise } from '../../objects/exceptions.js';
 import { send } from '../../objects/send.js';
 import { type RFloat, RString, type Value, classOf, isInteger } from '../../objects/values.js';
-import { className, kindOf } from '../convert.js';
+import { kindOf, wrongResult } from '../convert.js';
 import { quoted } from '../strings/octets.js';
 import type { Integer } from './exact.js';
 import { parseDouble, parseInteger } from './parse.js';
@@ -12,9 +12,7 @@ function converted(value: Value, name: string, target: string): Value {
   if (value === null || classOf(value).find(name) === undefined)
     raise(TYPE_ERROR, `can't convert ${kindOf(value)} into ${target}`);
   const result = send(value, name, []) as Value;
-  if (classOf(result).name === target) return result;
-  const source = className(value);
-  raise(TYPE_ERROR, `can't convert ${source} to ${target} (${source}#${name} gives ${className(result)})`);
+  return classOf(result).name === target ? result : wrongResult(value, name, target, result);
 }
 
 /** A `base` of zero lets the text choose it. */

@@ -55,7 +55,11 @@ function split({ text }: RString, [separator = null, given = 0]: Value[], caller
   const most = limit > 0 ? limit - 1 : Infinity;
   const fields: Value[] = [];
   let rest: number;
-  if (separator instanceof RRegexp) rest = splitAtPattern(text, separator, most, fields, caller);
+  if (separator instanceof RRegexp)
+    rest =
+      separator.source === ''
+        ? splitAtText(text, '', most, fields)
+        : splitAtPattern(text, separator, most, fields, caller);
   else if (separator === null || separator.text === ' ') rest = splitAtSpaces(scanned(text), most, fields);
   else rest = splitAtText(text, separator.text, most, fields);
   if (text !== '') fields.push(new RString(text.slice(rest)));

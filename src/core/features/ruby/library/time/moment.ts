@@ -74,8 +74,13 @@ export function toTicks(value: Value): bigint {
   return (whole * SECOND) << BigInt(power);
 }
 
-/** The nearest Float to a number of ticks, in seconds. */
+/** A number of ticks in seconds. Like Ruby, it rounds a whole number of nanoseconds to a Float before dividing. */
 export function toSeconds(ticks: bigint): RFloat {
+  const nanoseconds = ticks >> NANOSECOND_BITS;
+  if (ticksOf(nanoseconds) === ticks) {
+    const isExact = nanoseconds % BILLION === 0n && BigInt.asIntN(63, nanoseconds) === nanoseconds;
+    return new RFloat(isExact ? Number(nanoseconds / BILLION) : Number(nanoseconds) / 1e9);
+  }
   const size = magnitude(ticks);
   const shift = 66 + bitLength(SECOND) - bitLength(size);
   const [top, bottom] = shift > 0 ? [size << BigInt(shift), SECOND] : [size, SECOND << BigInt(-shift)];
