@@ -16,6 +16,8 @@ export interface QuicConnection {
   readonly room: number;
   /** The stream bytes that the peer has acknowledged, so that a stall can be seen. */
   readonly bytesAcked: number;
+  /** The milliseconds of silence after which the connection ends: the less of what the two ends want. */
+  readonly idleTimeout: number;
   /** Asks for one call of `sink.onPull`, as soon as there is `room`. */
   awaitRoom(): void;
   /** Returns null if the peer allows no more for now. `sink.onStreamsAllowed` follows when it does. */

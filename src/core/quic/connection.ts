@@ -127,6 +127,10 @@ export class Connection implements QuicConnection {
     return this.handshake.complete;
   }
 
+  get idleTimeout(): number {
+    return Math.min(this.options.idleTimeout || Infinity, this.peer.idleTimeout || Infinity);
+  }
+
   get room(): number {
     if (!this.open) return 0;
     const { recovery, outflow } = this;
@@ -310,8 +314,7 @@ export class Connection implements QuicConnection {
   }
 
   private idleAt(): number {
-    const agreed = Math.min(this.options.idleTimeout || Infinity, this.peer.idleTimeout || Infinity);
-    return this.activeAt + Math.max(agreed, 3 * this.recovery.timeout);
+    return this.activeAt + Math.max(this.idleTimeout, 3 * this.recovery.timeout);
   }
 
   private timeOut(message: string): void {

@@ -62,7 +62,12 @@ export class Handshaker implements HandshakeSink {
   }
 
   begin(): Handshake {
-    return (this.tls ??= this.connection.endpoint.tls.createHandshake(this.ownParameters(), this));
+    const { connection } = this;
+    return (this.tls ??= connection.endpoint.tls.createHandshake(
+      this.ownParameters(),
+      this,
+      connection.remote().address,
+    ));
   }
 
   receive(level: CryptoLevel, data: Buffer): void {

@@ -129,14 +129,16 @@ export class Sender {
     const { connection } = this;
     const { spaces, recovery, handshake } = connection;
     const room = limit - start;
-    const allowed = recovery.inFlight + room <= recovery.congestion.window && (!this.paced || this.pacer.credit > 0);
+    const allowed = recovery.admits(room) && (!this.paced || this.pacer.credit > 0);
     let count = 0;
     let at = start;
     let padded = false;
     for (let level = handshake.confirmed ? APPLICATION : INITIAL; level <= APPLICATION; level++) {
       const space = spaces[level];
+      // Packets of a later level may fill the window, and the peer cannot acknowledge them until it has this level.
+      const urgent = space.probes > 0 || (level !== APPLICATION && space.first === null);
       // An Initial packet that asks for an answer needs a datagram of the full size: RFC 9000 section 14.1.
-      const mayElicit = (allowed || space.probes > 0) && (level !== INITIAL || room >= MIN_DATAGRAM);
+      const mayElicit = (allowed || urgent) && (level !== INITIAL || room >= MIN_DATAGRAM);
       const draft = drafts[count];
       if (space.sealing === null || !this.compose(draft, space, buffer, at, limit, mayElicit, now)) continue;
       if (level === INITIAL) padded = !connection.isServer || draft.packet !== null;
@@ -144,8 +146,8 @@ export class Sender {
       count++;
     }
     if (padded) drafts[count - 1].padTo(buffer, (at = Math.max(at, start + MIN_DATAGRAM)));
+    if (this.marked && count > 0) recovery.ecn.onMarked(drafts[0].packet !== null);
     for (let i = 0; i < count; i++) this.key = drafts[i].seal(connection, buffer);
-    if (this.marked && count > 0) recovery.ecn.onMarked();
     this.pacer.credit -= this.paced ? at - start : 0;
     return at;
   }
@@ -226,7 +228,7 @@ export class Sender {
       return true;
     // Other packets must follow it, since it is their acknowledgements that show its loss.
     if (!outflow.sendable && !this.connection.wantsRoom) return true;
-    if (recovery.inFlight + size + MIN_DATAGRAM > recovery.congestion.window) return true;
+    if (!recovery.admits(size + MIN_DATAGRAM)) return true;
     const packet = new SentPacket();
     packet.sizeProbe = true;
     if (!this.sendAlone(paths.current, Buffer.of(PING), size, packet)) return false;

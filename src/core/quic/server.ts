@@ -35,7 +35,7 @@ const ANSWERS_A_SECOND = 2000;
 const REFLECTING_PORTS = new Set([0, 7, 17, 19, 53, 111, 123, 137, 138, 161, 389, 1900, 3702, 5353, 11211]);
 
 export class QuicServer extends QuicEndpoint<ServerHost> {
-  /** The connections by the ID that the client chose, or a Retry gave it, in octets. */
+  /** The connections by the ID that the client chose, or a Retry gave it. */
   private readonly byFirstId = new Map<string, Connection>();
   private readonly tokens: Tokens;
   private answers = 0;
@@ -65,14 +65,14 @@ export class QuicServer extends QuicEndpoint<ServerHost> {
   override forget(connection: Connection): void {
     super.forget(connection);
     const { retryId, originalId } = connection.handshake;
-    const key = (retryId ?? originalId).toString('latin1');
+    const key = keyOf(retryId ?? originalId);
     if (this.byFirstId.get(key) === connection) this.byFirstId.delete(key);
   }
 
   protected onStranger(buffer: Buffer, header: Header, end: number, addresses: AddressPair, ecn: number): void {
     const { type, start, destinationAt, destinationEnd } = header;
     if (type === INITIAL_PACKET || type === EARLY_PACKET) {
-      const known = this.byFirstId.get(buffer.toString('latin1', destinationAt, destinationEnd));
+      const known = this.byFirstId.get(keyOf(buffer.subarray(destinationAt, destinationEnd)));
       if (known !== undefined) return void known.receive(buffer, start, end, addresses, ecn, 0);
     }
     if (REFLECTING_PORTS.has(addresses.remote().port)) return;
@@ -115,7 +115,7 @@ export class QuicServer extends QuicEndpoint<ServerHost> {
       retryId,
     });
     connection.handshake.earlierRate = rate ?? 0;
-    this.byFirstId.set(client.destination.toString('latin1'), connection);
+    this.byFirstId.set(keyOf(client.destination), connection);
     return connection;
   }
 
@@ -157,6 +157,11 @@ export class QuicServer extends QuicEndpoint<ServerHost> {
     output.commit(addresses, length, length, 0);
     this.askFlush();
   }
+}
+
+/** V8 hashes a string of digits without its seed, so a client could choose IDs that collide. The prefix prevents it. */
+function keyOf(id: Buffer): string {
+  return `#${id.toString('latin1')}`;
 }
 
 function derive(secret: Buffer, purpose: string): Buffer {

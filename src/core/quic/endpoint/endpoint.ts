@@ -143,6 +143,7 @@ export abstract class QuicEndpoint<H extends Host = Host> implements DatagramEnd
       return connection.service(now);
     } catch (error) {
       fault(error);
+      this.connections.delete(connection);
       this.forget(connection);
       return true;
     }

@@ -15,6 +15,8 @@ export interface Challenge {
 export class Path {
   /** Until the peer is known to be there, it is sent only a multiple of what came from it. */
   validated = false;
+  /** Whether it is known to carry datagrams of 1,200 bytes, as the path of the handshake is. */
+  wideEnough = true;
   received = 0;
   sent = 0;
   /** The sequence number of our ID to which the peer last sent on this path. */

@@ -51,7 +51,9 @@ export class Paths {
     if (probed !== null) this.drop(probed);
     // A peer that keeps our ID has been moved by a NAT, and we may keep its ID too: section 9.5.
     const fresh = localSequence === current.localSequence ? null : connection.peerIds.takeSpare();
-    return (this.probed = new Path(addresses.keep(), fresh ?? current.peerId));
+    this.probed = new Path(addresses.keep(), fresh ?? current.peerId);
+    this.probed.wideEnough = false;
+    return this.probed;
   }
 
   /** The peer's newest packet that is more than a probe has come on this path: section 9.3. */
@@ -60,7 +62,7 @@ export class Paths {
     this.current = path;
     if (path === this.probed) this.probed = null;
     if (path === this.fallback) this.fallback = null;
-    if (old.validated) {
+    if (old.validated && (old.wideEnough || this.fallback === null)) {
       const older = this.fallback;
       this.fallback = old;
       if (older !== null) this.drop(older);
@@ -69,7 +71,7 @@ export class Paths {
     } else {
       this.drop(old);
     }
-    if (!path.validated) this.challenge(path, now);
+    if (!path.wideEnough) this.challenge(path, now);
     connection.counters.migrations++;
     this.afterMove(old, now);
   }
@@ -84,11 +86,13 @@ export class Paths {
     for (const path of this.all()) {
       const challenge = path.challenges.find((each) => each.data === data);
       if (challenge === undefined) continue;
+      const news = !path.validated;
       path.validated = true;
+      path.wideEnough ||= challenge.fullSize;
       path.stopChallenging();
       if (path !== this.current) return;
-      if (!challenge.fullSize) this.challenge(path, now);
-      this.connection.endpoint.onAddressProven(this.connection);
+      if (!path.wideEnough) this.challenge(path, now);
+      if (news) this.connection.endpoint.onAddressProven(this.connection);
     }
   }
 
@@ -141,8 +145,10 @@ export class Paths {
     const { fallback } = this;
     if (path !== this.current) {
       // A silent old path is still the one to return to, until the new one is validated.
-      if (path !== fallback || !this.current.validated) return;
+      if (path !== fallback || !this.current.wideEnough) return;
       this.fallback = null;
+    } else if (path.wideEnough) {
+      return;
     } else if (fallback !== null) {
       this.current = fallback;
       this.fallback = null;

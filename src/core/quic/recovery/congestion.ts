@@ -92,10 +92,10 @@ export class Congestion {
     if (this.jumpFrom !== Infinity) this.window = Math.max(this.jumpAcked, this.options.initialWindow * this.unit);
     this.jumpFrom = Infinity;
     const reno = this.options.congestionControl === 'reno';
-    if (!reno) (this.cubic ??= new Cubic()).onLoss(this.window / this.unit);
     // Slow start has doubled the window since the lost packet left, so half of it is what the path carried.
     const factor = reno || this.threshold === Infinity ? 0.5 : CUBIC_BETA;
     this.window = this.threshold = Math.max(this.window * factor, 2 * this.unit);
+    if (!reno) (this.cubic ??= new Cubic()).onLoss(this.window / CUBIC_BETA / this.unit);
     return true;
   }
 

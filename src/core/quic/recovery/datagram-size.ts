@@ -7,6 +7,8 @@ const TRIES = 3;
 const CLOSE_ENOUGH = 20;
 /** What Ethernet carries over IPv4 and over IPv6. Most paths end the search at one of these. */
 const LIKELY = [1472, 1452];
+/** The lengths in a packet are given two bytes. */
+const LARGEST = 16_000;
 const SEARCH_AGAIN_AFTER = 600_000;
 /** The size falls back when large packets are lost this many times in a row, and none arrives between. */
 const BLACK_HOLE = 4;
@@ -25,7 +27,7 @@ export class DatagramSize {
   /** Begins from the size that every path carries. */
   restart(ceiling: number = this.ceiling): void {
     this.current = MIN_DATAGRAM;
-    this.ceiling = this.hope = ceiling;
+    this.ceiling = this.hope = Math.min(ceiling, LARGEST);
     this.losses = this.largeLosses = 0;
   }
 

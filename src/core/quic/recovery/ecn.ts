@@ -22,9 +22,15 @@ export class Ecn {
     return this.enabled && (this.proven || this.trial < TRIAL);
   }
 
-  onMarked(): void {
+  /** Only a packet that must be acknowledged tells anything of the path. */
+  onMarked(eliciting: boolean): void {
     this.sent++;
-    this.trial++;
+    if (eliciting) this.trial++;
+  }
+
+  /** It may be the marks that the path drops, so the trial ends here. */
+  onTimeout(): void {
+    this.trial = TRIAL;
   }
 
   /** The counts run on over a change of path, but the new path must be tried. */

@@ -26,6 +26,8 @@ export class Received {
   private floor = 0;
   /** The peer has seen an ACK frame for all that came below this, so ranges that end there are left out. */
   private knownBelow = 0;
+  /** The lowest number that has come since the last ACK frame. */
+  private lowestUnreported = Infinity;
   /** The packets with each value of the ECN bits. Null until one is marked. */
   private marks: number[] | null = null;
 
@@ -41,6 +43,7 @@ export class Received {
       this.largestAt = now;
     }
     this.knownBelow = Math.min(this.knownBelow, number);
+    this.lowestUnreported = Math.min(this.lowestUnreported, number);
     this.ranges.add(number, number + 1);
     if (this.ranges.count > MAX_RANGES) this.floor = this.ranges.shift();
     if (ecn !== 0) (this.marks ??= [0, 0, 0, 0])[ecn]++;
@@ -51,7 +54,7 @@ export class Received {
   /** The peer has acknowledged a packet whose ACK frame reached up to `largest`: section 13.2.4. */
   onAckAcked(largest: number): void {
     // A late packet that has not been reported yet may lie below it.
-    if (this.dueAt === Infinity) this.knownBelow = Math.max(this.knownBelow, largest + 1);
+    this.knownBelow = Math.min(Math.max(this.knownBelow, largest + 1), this.lowestUnreported);
   }
 
   /** Writes an ACK frame, for which there must be `ACK_ROOM` before `end`, and returns the offset after it. */
@@ -71,7 +74,7 @@ export class Received {
     }
     buffer[countAt] = count;
     this.rangesReported = count + 1;
-    this.dueAt = Infinity;
+    this.dueAt = this.lowestUnreported = Infinity;
     if (marks === null) return at;
     return writeVarint(
       buffer,

@@ -17,6 +17,8 @@ const REORDERING = 3;
 const PERSISTENT = 3;
 /** After this many timeouts in a row, the path may have stopped carrying large datagrams. */
 const TIMEOUTS_TO_SHRINK = 3;
+/** A peer that provokes tiny packets, and acknowledges none, could otherwise fill a large window with their records. */
+const MAX_IN_FLIGHT = 8192;
 
 export class Recovery {
   rtt = new Rtt();
@@ -24,6 +26,7 @@ export class Recovery {
   readonly ecn: Ecn;
   readonly size = new DatagramSize();
   inFlight = 0;
+  private packetsInFlight = 0;
   /** The serial number of the last packet that must be acknowledged. */
   serial = -1;
   /** The probe timeouts since the last acknowledgement. */
@@ -43,10 +46,16 @@ export class Recovery {
     return this.rtt.timeout + this.connection.peer.maxAckDelay;
   }
 
+  /** Whether a packet of this size fits in the congestion window. */
+  admits(size: number): boolean {
+    return this.inFlight + size <= this.congestion.window && this.packetsInFlight < MAX_IN_FLIGHT;
+  }
+
   onSent(space: Space, packet: SentPacket): void {
     packet.serial = ++this.serial;
     space.append(packet);
     this.inFlight += packet.size;
+    this.packetsInFlight++;
     if (space.probes > 0) space.probes--;
   }
 
@@ -118,6 +127,7 @@ export class Recovery {
     counters.probeTimeouts++;
     this.quietSince = now;
     if (++this.timeouts === TIMEOUTS_TO_SHRINK) this.size.restart();
+    if (space.level === APPLICATION) this.ecn.onTimeout();
     this.probe(space);
     if (space.level === INITIAL && spaces[HANDSHAKE].first !== null) this.probe(spaces[HANDSHAKE]);
   }
@@ -125,7 +135,7 @@ export class Recovery {
   /** Forgets the packets in flight, without taking them as a sign of congestion. With `again`, their frames are resent. */
   abandon(space: Space, again: boolean, now: number): void {
     for (let packet = space.first; packet !== null; packet = space.remove(null, packet)) {
-      this.inFlight -= packet.size;
+      this.land(packet);
       if (packet.sizeProbe) this.size.onProbeLost(packet.size, now);
       if (again) this.requeue(space, packet);
     }
@@ -143,9 +153,14 @@ export class Recovery {
     this.ecn.onNewPath();
   }
 
+  private land(packet: SentPacket): void {
+    this.inFlight -= packet.size;
+    this.packetsInFlight--;
+  }
+
   private onAcked(space: Space, packet: SentPacket): void {
     const { counters, notices, outflow } = this.connection;
-    this.inFlight -= packet.size;
+    this.land(packet);
     counters.packetsAcked++;
     if (packet.acknowledged >= 0) space.received.onAckAcked(packet.acknowledged);
     if (packet.sizeProbe) {
@@ -181,7 +196,7 @@ export class Recovery {
         break;
       }
       space.remove(null, packet);
-      this.inFlight -= packet.size;
+      this.land(packet);
       if (packet.sizeProbe) {
         this.size.onProbeLost(packet.size, now);
         continue;

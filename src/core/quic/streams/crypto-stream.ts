@@ -9,8 +9,9 @@ import { Block } from './memory.js';
 import { Piece, PieceQueue } from './piece.js';
 import { type OrderedReader, Reassembly } from './reassembly.js';
 
-/** How far beyond a gap the peer may send. */
+/** How far beyond a gap the peer may send, and how much of that is kept. It must send the rest again. */
 const MAX_AHEAD = 64 * 1024;
+const KEPT_AHEAD = 16 * 1024;
 const LONGEST_HEAD = 1 + 8 + 2;
 
 export class CryptoStream implements OrderedReader {
@@ -46,10 +47,12 @@ export class CryptoStream implements OrderedReader {
 
   /** Takes a CRYPTO frame. Returns false if it could not be kept. */
   onData(offset: number, buffer: Buffer, start: number, end: number): boolean {
-    if (offset + end - start > this.delivered + MAX_AHEAD)
-      throw new QuicError(CRYPTO_BUFFER_EXCEEDED, 'handshake data is too far out of order');
-    if (offset > this.delivered)
-      return (this.early ??= new Reassembly(this.connection.reassembly)).store(offset, buffer, start, end);
+    const ahead = offset + end - start - this.delivered;
+    if (ahead > MAX_AHEAD) throw new QuicError(CRYPTO_BUFFER_EXCEEDED, 'handshake data is too far out of order');
+    if (offset > this.delivered) {
+      this.early ??= new Reassembly(this.connection.reassembly);
+      return ahead <= KEPT_AHEAD && this.early.store(offset, buffer, start, end);
+    }
     start += this.delivered - offset;
     if (start < end) this.deliver(buffer, start, end);
     if (this.early?.drain(this) === false) this.early = null;

@@ -5,12 +5,15 @@ export const SMALL_BLOCK = 4096;
 const SIZES = [SMALL_BLOCK, 32 * 1024, 128 * 1024];
 /** The bytes of spare blocks that are kept, of each size. */
 const SPARE_BYTES = 4 * 1024 * 1024;
-/** Once the connections of a process hold this much together, each account is held to `SCARCE_SHARE`. */
+/** Once the connections of a process hold this much together, each account is held to an equal share of a reserve. */
 const PLENTY = 48 * 1024 * 1024;
-const SCARCE_SHARE = 64 * 1024;
+const RESERVE = 16 * 1024 * 1024;
+const LEAST_SHARE = 64 * 1024;
 
 const spares: Block[][] = SIZES.map(() => []);
 let heldByAll = 0;
+/** How many accounts hold anything. */
+let holders = 0;
 
 export class Block {
   /** The pieces that lie in it. */
@@ -23,33 +26,37 @@ export class Account {
   held = 0;
   private closed = false;
 
-  /** Whether it should take no more for now, because the process as a whole holds too much. */
-  get rationed(): boolean {
-    return heldByAll >= PLENTY && this.held >= SCARCE_SHARE;
+  /** How much more it should take for now. There is a limit only while the process as a whole holds too much. */
+  get ration(): number {
+    return heldByAll < PLENTY ? PLENTY : Math.max(LEAST_SHARE, Math.floor(RESERVE / holders)) - this.held;
   }
 
   /** Returns the smallest block that has `size` bytes, or else the largest. */
   take(size: number): Block {
     const kind = kindOf(size);
-    this.held += SIZES[kind];
-    heldByAll += SIZES[kind];
+    this.count(SIZES[kind]);
     return spares[kind].pop() ?? new Block(Buffer.allocUnsafeSlow(SIZES[kind]));
   }
 
   give(block: Block): void {
     if (this.closed) return;
     const size = block.buffer.length;
-    this.held -= size;
-    heldByAll -= size;
+    this.count(-size);
     const spare = spares[kindOf(size)];
     if (spare.length * size < SPARE_BYTES) spare.push(block);
   }
 
   /** Leaves the blocks that it still holds to the garbage collector. */
   close(): void {
-    heldByAll -= this.held;
-    this.held = 0;
+    this.count(-this.held);
     this.closed = true;
+  }
+
+  private count(change: number): void {
+    if (this.held > 0) holders--;
+    this.held += change;
+    heldByAll += change;
+    if (this.held > 0) holders++;
   }
 }
 

@@ -9,11 +9,10 @@ import { Account, type Block } from './memory.js';
 import { Piece, PieceQueue } from './piece.js';
 import type { Stream } from './stream.js';
 
-/** With this much memory in use, the application is given no more room. */
-const SEND_BUFFER = 4 * 1024 * 1024;
-/** An application may write without room. A peer that lets this much pile up, or this many pieces, is cut off. */
-const MAX_HELD = 16 * 1024 * 1024;
-const MAX_WAITING_PIECES = 16_384;
+/** With this much memory in use, or this many pieces, the application is given no more room. */
+const FULL = { bytes: 4 * 1024 * 1024, pieces: 8192 };
+/** An application may write without room, and tiny windows cut pieces up. A peer that lets more pile up is cut off. */
+const OVERFULL = { bytes: 16 * 1024 * 1024, pieces: 32_768 };
 /** The longest head of a STREAM frame: a type, an ID, an offset and a length. */
 const LONGEST_HEAD = 1 + 8 + 8 + 2;
 
@@ -28,8 +27,8 @@ export class Outflow {
   private filled = 0;
   private readonly fresh = new PieceQueue();
   private readonly lost = new PieceQueue();
-  /** How many pieces wait for the window of their own stream. */
-  private parked = 0;
+  /** How many pieces there are, queued or in flight. */
+  private pieces = 0;
 
   constructor(private readonly connection: Connection) {}
 
@@ -40,7 +39,9 @@ export class Outflow {
   /** The bytes that the peer's limit and our memory leave for the application. */
   get room(): number {
     const { account } = this;
-    return account.held >= SEND_BUFFER || account.rationed ? 0 : this.limit - this.sent - this.fresh.bytes;
+    if (account.held >= FULL.bytes || this.pieces >= FULL.pieces) return 0;
+    // A quarter of the ration at a time keeps the blocks small.
+    return Math.min(this.limit - this.sent - this.fresh.bytes, account.ration >> 2);
   }
 
   get sendable(): boolean {
@@ -58,7 +59,7 @@ export class Outflow {
     if (block !== null && this.filled + size <= block.buffer.length) return this.filled;
     if (block?.users === 0) account.give(block);
     // The more a connection holds, the larger its next block is.
-    this.block = account.take(Math.max(size, account.held));
+    this.block = account.take(Math.max(size, Math.min(account.held, account.ration >> 2)));
     return (this.filled = 0);
   }
 
@@ -73,12 +74,11 @@ export class Outflow {
       fresh.bytes += length;
     } else if (length > 0 || last) {
       fresh.push(new Piece(stream, offset, block, filled, length, last));
+      this.countPiece();
     } else if (block.users === 0) {
       this.free(block);
     }
     this.filled += length;
-    if (this.account.held > MAX_HELD || fresh.count + this.parked > MAX_WAITING_PIECES)
-      this.connection.fail(INTERNAL_ERROR, 'too much data is waiting for the peer');
   }
 
   /** Writes STREAM frames from `at` to `end` at most, and returns the offset after them. */
@@ -98,7 +98,6 @@ export class Outflow {
       if (!again) {
         if (stream.parked !== null || (most > 0 && stream.sendLimit <= next.offset)) {
           (stream.parked ??= new PieceQueue()).push(queue.take());
-          this.parked++;
           continue;
         }
         most = Math.min(most, stream.sendLimit - next.offset, this.limit - this.sent);
@@ -115,6 +114,7 @@ export class Outflow {
         STREAM | (piece.offset > 0 ? STREAM_OFFSET : 0) | (fills ? 0 : STREAM_LENGTH) | (piece.last ? STREAM_FIN : 0);
       at = copyBytes(piece.block.buffer, piece.start, piece.start + piece.length, buffer, at);
       packet.addPiece(piece);
+      if (piece !== next) this.countPiece();
       if (again) {
         counters.streamBytesResent += piece.length;
       } else {
@@ -148,7 +148,6 @@ export class Outflow {
   /** Puts a stream's waiting pieces back, ahead of any later ones of its own. */
   unpark(stream: Stream): void {
     if (stream.parked === null) return;
-    this.parked -= stream.parked.count;
     this.fresh.prepend(stream.parked);
     stream.parked = null;
   }
@@ -171,7 +170,13 @@ export class Outflow {
     this.block = null;
   }
 
+  private countPiece(): void {
+    if (++this.pieces > OVERFULL.pieces || this.account.held > OVERFULL.bytes)
+      this.connection.fail(INTERNAL_ERROR, 'too much data is waiting for the peer');
+  }
+
   private release(piece: Piece): void {
+    this.pieces--;
     (piece.stream as Stream).pieces--;
     if (--piece.block.users === 0) this.free(piece.block);
   }

@@ -35,7 +35,7 @@ export class Reassembly {
     const { ranges, account, pages } = this;
     if (start === end) return true;
     const after = offset + end - start;
-    if (account.rationed || (account.gaps >= MAX_GAPS && !ranges.touches(offset, after))) return false;
+    if (account.ration <= 0 || (account.gaps >= MAX_GAPS && !ranges.touches(offset, after))) return false;
     account.gaps -= ranges.count;
     ranges.add(offset, after);
     account.gaps += ranges.count;
