@@ -4,7 +4,7 @@ import { request } from '../support/clients.js';
 import { LEAN } from '../support/deploy.js';
 import { tempDir } from '../support/files.js';
 import { runH2o, startH2o } from '../support/h2o.js';
-import { noHttp3, requestHttp3, testHttp3 } from '../support/http3.js';
+import { noHttp3, requestHttp3 } from '../support/http3.js';
 import { refuse, sandbox, stub, testSandboxed } from '../support/sandbox.js';
 
 const root = tempDir({ 'index.html': 'hello' });
@@ -17,7 +17,7 @@ async function serve(t, env) {
   return { ...server, altSvc: (await request(server.url, '/')).headers['alt-svc'] };
 }
 
-testHttp3()('a directory is served on the port that Alt-Svc names', async (t) => {
+(noHttp3 === null ? test : test.skip)('a directory is served on the port that Alt-Svc names', async (t) => {
   const [, port] = /^h3=":(\d+)"/.exec((await serve(t)).altSvc);
   t.is((await requestHttp3(`https://127.0.0.1:${port}/`, '/')).text, 'hello');
 });

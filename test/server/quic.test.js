@@ -1,14 +1,15 @@
 // QUIC listeners in a server inside the test's process.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import ava from 'ava';
 import { createServer } from '../../dist/core/index.js';
 import { makeCertificate } from '../support/certificates.js';
 import { request } from '../support/clients.js';
 import { ANY_PORT } from '../support/deploy.js';
-import { connectHttp3, requestHttp3, testHttp3 } from '../support/http3.js';
+import { connectHttp3, noHttp3, requestHttp3 } from '../support/http3.js';
 import { until } from '../support/wait.js';
 
-const test = testHttp3();
+const test = noHttp3 === null ? ava : ava.skip;
 const { ssl } = await makeCertificate();
 const HELLO = { respond: { body: 'hello' } };
 

@@ -6,11 +6,11 @@ import { makeCertificate } from '../support/certificates.js';
 import { request } from '../support/clients.js';
 import { ANY_PORT, LEAN, application, startDeployment } from '../support/deploy.js';
 import { isRunning, runH2o } from '../support/h2o.js';
-import { connectHttp3, requestHttp3, testHttp3 } from '../support/http3.js';
+import { connectHttp3, noHttp3, requestHttp3 } from '../support/http3.js';
 import { startUdpRelay } from '../support/udp-relay.js';
 import { until } from '../support/wait.js';
 
-const test = testHttp3().serial;
+const test = noHttp3 === null ? ava.serial : ava.skip;
 const answerOf = async (response) => JSON.parse((await response).text);
 let site, port, url;
 
