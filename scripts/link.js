@@ -19,6 +19,7 @@ const OCCASIONS = {
   master: ['commands/serve.js'],
   worker: ['core/supervisor/worker-process.js', 'core/features/file/serve-directory.js'],
   tls: ['core/server/tls-terminator.js'],
+  quic: ['core/server/quic/listeners.js'],
   log: ['core/features/log/access-log.js'],
   proxy: ['core/features/proxy/reverse-proxy.js'],
   auth: ['core/features/auth/hashes.js'],

@@ -49,12 +49,10 @@ function stalledClients(t, followsRetry) {
 
 test('an idle connection takes under 40 KB', async (t) => {
   server = await startCapped(null, {
-    'http3': true,
-    'http3-idle-timeout': 90,
-    'paths': { '/status': { status: true } },
+    http3: true,
+    paths: { '/status': { status: true } },
   });
-  port = Number((await server.waitFor(/quic:\S+:(\d+)\//))[1]);
-  url = `https://127.0.0.1:${port}/`;
+  ({ http3Port: port, http3Url: url } = server);
   const open = async (count) => {
     for (let i = 0; i < count; i++) {
       const connection = await connectHttp3(url);
@@ -74,7 +72,14 @@ test('datagrams that are no QUIC leave nothing behind, and get less back than th
   t.teardown(() => socket.close());
   let [sent, answered] = [0, 0];
   socket.on('message', ({ length }) => (answered += length));
-  const starts = [[], [0x40], [0xc0, 0, 0, 0, 1, 8], [0xe0, 0, 0, 0, 1, 20], [0xc0, 0, 0, 0, 1, 255], [0xc0, 9, 9, 9, 9, 8]];
+  const starts = [
+    [],
+    [0x40],
+    [0xc0, 0, 0, 0, 1, 8],
+    [0xe0, 0, 0, 0, 1, 20],
+    [0xc0, 0, 0, 0, 1, 255],
+    [0xc0, 9, 9, 9, 9, 8],
+  ];
   const initial = () => Buffer.concat([Buffer.of(0xc0, 0, 0, 0, 1, 8), randomBytes(8), Buffer.of(0, 0, 0x44, 0x9e)]);
   for (let round = 0; round < 10; round++) {
     for (let i = 0; i < 150; i++) {
@@ -113,5 +118,4 @@ test('handshakes from proven addresses are bounded, and open connections and TCP
   t.like(await counts(), { handshakes: maxHandshakes });
   t.is((await open.request('/ok')).text, 'ok');
   await server.assertServing(t);
-  t.log(await server.state());
 });

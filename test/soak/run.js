@@ -8,6 +8,7 @@ import { residentMegabytes } from '../../bench/rig/processes.js';
 import { transferPaths } from '../support/bodies.js';
 import { PROBE, startCapped } from '../support/capped.js';
 import { descendantsOf } from '../support/deploy.js';
+import { noHttp3 } from '../support/http3.js';
 import { until } from '../support/wait.js';
 import { createReleases } from './releases.js';
 import { runTraffic } from './traffic.js';
@@ -34,7 +35,12 @@ const failures = [];
 const printRow = (cells) => console.log(cells.map((cell) => String(cell).padStart(12)).join(''));
 
 try {
-  const shared = { 'access-log': '/dev/null', 'temp-buffer-threshold': 100_000, 'paths': await transferPaths(scope) };
+  const shared = {
+    'http3': noHttp3 === null,
+    'access-log': '/dev/null',
+    'temp-buffer-threshold': 100_000,
+    'paths': await transferPaths(scope),
+  };
   const releases = createReleases(counts, failures);
   const deployed = await startCapped(scope, {
     ...shared,

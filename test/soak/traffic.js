@@ -1,20 +1,25 @@
 // The soak's clients. Each checks every byte that it stays for.
 import { randomBytes, randomInt } from 'node:crypto';
+import { createSocket } from 'node:dgram';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
-import { connectClient, transfer, verify } from '../support/bodies.js';
+import { connectClient, connectHttp3Client, transfer, verify } from '../support/bodies.js';
 import { rawConnection, request } from '../support/clients.js';
 import { END_HEADERS, frame, rawHttp2, requestFrame, word } from '../support/http2-frames.js';
+import { connectHttp3 } from '../support/http3.js';
 
 /** In milliseconds. */
 const PATIENCE = 30_000;
 const oneOf = (list) => list[randomInt(list.length)];
+const anyPathToLeave = () =>
+  oneOf(['/echo', '/hold', '/endless', '/proxy/echo', '/fastcgi/echo', '/behind/echo', '/files/2200000']);
 const anyTransfer = () => transfer(randomInt(1_000_000));
 
 /** Runs every kind of client for as long as `goesOn()`, adding to `counts` and `failures`. */
 export async function runTraffic(servers, goesOn, counts, failures) {
+  const overQuic = servers.steady.http3Url === undefined ? [] : [stayOnDeployed, breakOffQuic];
   await Promise.all(
-    [browse, browse, browseBehind, visitDeployed, askSmall, breakOff].map(async (visit) => {
+    [browse, browse, browseBehind, visitDeployed, askSmall, breakOff, ...overQuic].map(async (visit) => {
       while (goesOn())
         await inTime(visit(servers, counts), 'it').catch((error) =>
           sleep(100, failures.push(`${visit.name}: ${error.message}`)),
@@ -43,8 +48,11 @@ async function fetchOne(client, wanted, counts) {
   counts.requests++;
 }
 
-async function onOneClient({ url, tlsUrl }, work) {
-  const client = connectClient(oneOf([url, tlsUrl]), oneOf([false, true]));
+async function onOneClient({ url, tlsUrl, http3Url }, work) {
+  const client =
+    http3Url !== undefined && randomInt(4) === 0
+      ? connectHttp3Client(http3Url)
+      : connectClient(oneOf([url, tlsUrl]), oneOf([false, true]));
   await work(client).finally(client.close);
 }
 
@@ -68,6 +76,16 @@ function browseBehind(servers, counts) {
 /** One request a connection, since Node's clients do not resend one that crosses a drain. */
 function visitDeployed({ deployed }, counts) {
   return onOneClient(deployed, (client) => fetchOne(client, anyTransfer(), counts));
+}
+
+/** Our HTTP/3 client does resend what a GOAWAY has refused, so it keeps its connection across deploys. */
+async function stayOnDeployed({ deployed }, counts) {
+  const client = connectHttp3Client(deployed.http3Url);
+  try {
+    for (let i = 0; i < 10; i++) await fetchOne(client, anyTransfer(), counts);
+  } finally {
+    await client.close();
+  }
 }
 
 /** Many requests, each with a path, a host and fields never seen before, for whatever remembers those. */
@@ -106,7 +124,7 @@ async function askSmall({ steady }, counts) {
 /** Resets a connection at some point of a request that is never finished, or that is nonsense. */
 async function breakOff({ steady, deployed }, counts) {
   const { port, tlsPort } = oneOf([steady, steady, deployed]);
-  const path = oneOf(['/echo', '/hold', '/endless', '/proxy/echo', '/fastcgi/echo', '/behind/echo', '/files/2200000']);
+  const path = anyPathToLeave();
   const [peer, plain, secure] = [rawHttp2(port), rawConnection(port), rawConnection(tlsPort)];
   peer.send(
     requestFrame(1, path, { method: 'POST', flags: END_HEADERS }),
@@ -126,5 +144,19 @@ async function breakOff({ steady, deployed }, counts) {
   secure.write(oneOf(['\x16\x03\x01\x02\x00\x01', randomBytes(50).toString('latin1')]));
   await sleep(randomInt(10, 100));
   for (const { socket } of [peer, plain, secure]) if (!socket.destroyed) socket.resetAndDestroy();
+  counts.aborts += 3;
+}
+
+/** The same over QUIC: an upload that stops, a request that is cancelled, and a datagram of nonsense. */
+async function breakOffQuic({ steady }, counts) {
+  const [connection, stranger] = [await connectHttp3(steady.http3Url), createSocket('udp4')];
+  const path = anyPathToLeave();
+  (await connection.open(path, { method: 'POST', ended: false })).write('part');
+  const cancelled = await connection.open(path);
+  stranger.send(randomBytes(randomInt(1400)), steady.http3Port, '127.0.0.1', () => stranger.close());
+  await sleep(randomInt(10, 100));
+  cancelled.destroy();
+  await sleep(randomInt(10, 100));
+  connection.close();
   counts.aborts += 3;
 }

@@ -1,14 +1,16 @@
 // The promise of a deploy, end to end: a proxy in front of a going-away server loses no POST and runs none twice. Nor
-// does it over HTTP/2 to that server, or with calls of gRPC.
+// does it over HTTP/2 to that server, with calls of gRPC, or from a client of HTTP/3.
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
+import { makeCertificate } from '../support/certificates.js';
 import { request } from '../support/clients.js';
-import { startDeployment } from '../support/deploy.js';
+import { ANY_PORT, startDeployment } from '../support/deploy.js';
 import { grpcClient, startGrpcBackend } from '../support/grpc.js';
-import { createLedger, http2Sender } from '../support/posts.js';
+import { noHttp3 } from '../support/http3.js';
+import { createLedger, http2Sender, http3Sender } from '../support/posts.js';
 import { startSite } from '../support/site.js';
 
 const DEPLOYS = Number(process.env.H2O_TEST_DEPLOYS ?? 50);
@@ -29,12 +31,17 @@ test.serial(`${DEPLOYS} deploys of both tiers under constant POSTs`, async (t) =
     '/h2c': { 'proxy.reverse.url': `h2c://127.0.0.1:${back.port}/` },
     '/test.Echo': { 'proxy.reverse.url': `${service.url}/test.Echo` },
   };
-  const front = await startDeployment(t, { hosts: { default: { paths } } });
+  const quic = noHttp3 === null ? [{ ...ANY_PORT, type: 'quic', ssl: (await makeCertificate()).ssl }] : [];
+  const front = await startDeployment(t, { listen: [ANY_PORT, ...quic], hosts: { default: { paths } } });
   const ledger = createLedger();
   const multiplexed = http2Sender(t, front.url);
   let running = true;
   // Uneven pauses leave pooled connections idle, which is where the race is.
   const senders = [http1Sender(t, front.url), http1Sender(t, front.url), multiplexed, multiplexed, multiplexed];
+  if (quic.length > 0) {
+    const overQuic = http3Sender(t, `https:${(await front.waitFor(/quic:(\S+)\n/))[1]}`);
+    senders.push(overQuic, overQuic);
+  }
   const [client, calls] = [grpcClient(t, front.port), []];
   const tasks = [...senders, http1Sender(t, front.url, '/h2c')].map((send) => () => ledger.post(send));
   tasks.push(async () => calls.push(await client.ask(`call-${calls.length}`)));

@@ -15,6 +15,7 @@ export const TRANSPORTS = { 'epoll': '1', 'plain Node': '0' };
 export const PATIENT = {
   'http1-request-timeout': 90,
   'http2-idle-timeout': 90,
+  'http3-idle-timeout': 90,
   'handshake-timeout': 90,
   'send-timeout': 90,
 };
@@ -35,6 +36,7 @@ export async function startCapped(t, { paths, ...settings } = {}, native = proce
     env: { ...LEAN.env, H2O_NATIVE: native, NODE_OPTIONS: `--max-old-space-size=${HEAP_CAP}` },
   });
   const [, tlsUrl, tlsPort] = await server.waitFor(/listening on (https:\S+:(\d+)\/)/);
+  const quic = settings.http3 ? await server.waitFor(/listening on quic:(\S+:(\d+)\/)/) : null;
   const state = () => ask(server.url, '/state');
   const first = await state();
   return {
@@ -42,6 +44,7 @@ export async function startCapped(t, { paths, ...settings } = {}, native = proce
     conf,
     tlsUrl,
     tlsPort: Number(tlsPort),
+    ...(quic && { http3Url: `https:${quic[1]}`, http3Port: Number(quic[2]) }),
     first,
     state,
     client: (protocol) => (path, options) =>
