@@ -51,6 +51,7 @@ const FEATURE_USES = {
     'auth/basic-auth',
     'auth/hash-kinds',
     'auth/hash-queue',
+    'cache/store/directory',
     'trusted-proxies/directives',
     'trusted-proxies/trust-proxies',
   ],

@@ -25,7 +25,7 @@ end`;
  * function, which is called once `prepare` has finished. `run` gets `(t, site)`, and `site.value(path)` reads what an
  * `evaluating` handler gave. `it.gives(title, body, expected)` is short for the simplest such test.
  */
-export function inEachEngine({ config = {}, needs = [], prepare = async () => {} } = {}) {
+export function inEachEngine({ config = {}, needs = [], engines = Object.keys(ENGINES), prepare = async () => {} } = {}) {
   const parts = [];
   const sites = new Map();
   let prepared;
@@ -39,8 +39,8 @@ export function inEachEngine({ config = {}, needs = [], prepare = async () => {}
 
   function it(title, paths, run) {
     parts.push(paths);
-    for (const [engine, declare] of Object.entries(ENGINES)) {
-      (needs.every(findProgram) ? declare : testWith(...needs)).serial(`${title}, ${engine}`, async (t) => {
+    for (const engine of engines) {
+      (needs.every(findProgram) ? ENGINES[engine] : testWith(...needs)).serial(`${title}, ${engine}`, async (t) => {
         if (!sites.has(engine)) sites.set(engine, start(engine));
         await run(t, await sites.get(engine));
       });

@@ -12,6 +12,9 @@ import { Stream } from './stream.js';
 const SMALL_INCREMENT = 64;
 
 export class ControlFrames {
+  /** The connection sends its settings as it is made. */
+  private readonly settingsSentAt = performance.now();
+
   constructor(private readonly connection: Http2Connection) {}
 
   onControlFrame(type: number, flags: number, id: number, buffer: Buffer, start: number, end: number): void {
@@ -25,6 +28,8 @@ export class ControlFrames {
       connection.priorities.onUpdate(connection.lastClientId, buffer, start, end);
     } else if (type === frames.SETTINGS && (flags & frames.ACK) === 0) {
       this.onSettings(buffer, start, end);
+    } else if (type === frames.SETTINGS) {
+      connection.context.roundTrip ??= Math.round(1000 * (performance.now() - this.settingsSentAt));
     } else if (type === frames.PING) {
       if ((flags & frames.ACK) === 0) connection.writer.frame(frames.PING, frames.ACK, 0, buffer.subarray(start, end));
       else connection.onPingAcknowledged(buffer, start, end);

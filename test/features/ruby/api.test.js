@@ -1,5 +1,8 @@
 // H2O's own additions to Ruby: its keys in env, its libraries, tasks and channels.
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import http2 from 'node:http2';
+import { json } from 'node:stream/consumers';
 import test from 'ava';
 import { evaluating, inEachEngine } from '../../support/ruby-engines.js';
 import { app, startBackend } from '../../support/ruby.js';
@@ -26,7 +29,16 @@ it(
   },
 );
 
-it.gives('the round trip is not known over HTTP/1', 'env["h2o.get_rtt"].call', -1);
+it('the round trip is known over HTTP/2', { '/rtt': evaluating('env["h2o.get_rtt"].call') }, async (t, site) => {
+  t.is(await site.value('/rtt'), -1);
+  const began = performance.now();
+  const session = http2.connect(site.url);
+  t.teardown(() => session.destroy());
+  await once(session, 'remoteSettings');
+  await new Promise((resolve) => session.ping(resolve));
+  const [microseconds] = await json(session.request({ ':path': '/rtt' }));
+  t.true(microseconds > 0 && microseconds < 1000 * (performance.now() - began));
+});
 
 it.gives(
   'LRUCache forgets the entry that was used longest ago',

@@ -26,6 +26,12 @@ module H2O
     def to_json(*options) = options.first.is_a?(::JSON::State) ? super : ::JSON.generate(self, *options)
   end
 
+  module EnvOfBytes
+    def [](name) = super&.b&.freeze
+
+    def fetch(name, *) = self[name] || super
+  end
+
   # Digest::HMAC, as mruby-digest has it (RFC 2104).
   class Hmac
     def self.digest(data, key, algorithm) = new(key, algorithm).update(data).digest
@@ -86,6 +92,12 @@ module H2O
       end
     end
 
+    def adopt_time_zone
+      return if [0, 90, 180, 270].all? { |days| Host.utc_offset(Time.now.to_i + days * 86_400) == 0 }
+      Time.prepend(LocalTime)
+      Time.singleton_class.prepend(LocalTime::Creation)
+    end
+
     def to_bytes(value) = map_strings(value, 0, &:b)
 
     def to_text(value) = map_strings(value, 0) { |text| text.encoding == Encoding::BINARY && !text.ascii_only? ? text.dup.force_encoding(Encoding::UTF_8).scrub : text }
@@ -116,10 +128,7 @@ module H2O
     end
   end
 
-  if [0, 90, 180, 270].any? { |days| Host.utc_offset(Time.now.to_i + days * 86_400) != 0 }
-    Time.prepend(LocalTime)
-    Time.singleton_class.prepend(LocalTime::Creation)
-  end
+  ENV.singleton_class.prepend(EnvOfBytes)
 end
 
 class Hash

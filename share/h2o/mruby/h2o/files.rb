@@ -3,11 +3,11 @@ module H2O
   module Files
     # In the order in which vm/file-facts.ts writes them. `access` is what the server's user may do, as 4 + 2 + 1.
     Facts = Struct.new(:descriptor, :mode, :uid, :gid, :blksize, :blocks, :access, :owned, :grpowned)
-    BY_PATH, BY_LINK = -1, -2
+    OPEN, BY_PATH, BY_LINK = 0, 1, 2
     LOCK_RETRY = 0.01
     MAX_LOCK_WAIT = 60
 
-    # `source` is a descriptor, BY_PATH or BY_LINK. Nil for a file that only WASI has, such as Ruby's own library.
+    # OPEN means the file whose stat was last taken. Gives nil for a file that only WASI has, such as Ruby's own library.
     def self.describe(source, path = "")
       facts = Facts.new(*Host.emit(Call::DESCRIBE_FILE, 0, source, path, "\0" * 32).unpack("lL8"))
       facts if facts.mode != 0
@@ -19,7 +19,7 @@ module H2O
     end
 
     module Stat
-      attr_writer :facts
+      attr_accessor :facts
 
       def initialize(path)
         super
@@ -66,13 +66,17 @@ module H2O
     end
 
     module Opened
-      def stat = Files.complete(super, fileno)
+      def stat
+        # This forgets any earlier file.
+        Files.describe(OPEN)
+        Files.complete(super, OPEN)
+      end
 
       # The server's own thread takes the lock, and must never block. So a wait is a series of tries.
       def flock(operation)
         flush
         deadline = Process.clock_gettime(Process::CLOCK_MONOTONIC) + MAX_LOCK_WAIT
-        until (outcome = Host.ask("lock", Files.describe(fileno)&.descriptor.to_s, operation.to_s)) == true
+        until (outcome = Host.ask("lock", stat.facts&.descriptor.to_s, operation.to_s)) == true
           raise NotImplementedError, "File#flock needs Linux and the optional package koffi" if outcome.nil?
           raise IOError, "cannot lock #{path}: #{outcome}" if outcome
           return false if operation.anybits?(File::LOCK_NB)

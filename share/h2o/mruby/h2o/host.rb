@@ -2,7 +2,6 @@
 # Hot paths here use `while`, since a block called from C costs a microsecond in WebAssembly.
 module H2O
   module Host
-    DEVICE = File.open("/dev/h2o", "rb")
     # The server writes each event straight into this string.
     INBOX = "\0" * (16 + Size::PIECE + Size::TEXTS)
     EVENT_FORMATS = Hash.new { |formats, count| formats[count] = "l4@#{16 + Size::PIECE}#{"Z*" * count}" }
@@ -62,7 +61,10 @@ module H2O
       0.step(string.bytesize - 1, Size::PIECE) { |start| yield string.byteslice(start, Size::PIECE) }
     end
 
-    # The first seek from the end says where the inbox is.
-    DEVICE.sysseek([INBOX].pack("p").unpack1("L"), IO::SEEK_END)
+    def self.connect
+      const_set(:DEVICE, File.open("/dev/h2o", "rb"))
+      # The first seek from the end says where the inbox is.
+      DEVICE.sysseek([INBOX].pack("p").unpack1("L"), IO::SEEK_END)
+    end
   end
 end

@@ -1,6 +1,12 @@
+# All that comes before `main` may be in a snapshot, and so must not depend on the process, the clock or chance.
 module H2O
-  # Evaluates each [code, file, line], then serves for ever.
-  def self.main(scripts, root, directory)
+  # Evaluates each [code, file, line], then serves for ever. `variables` is the environment, with NULs between its entries.
+  def self.main(scripts, root, directory, software, variables)
+    Host.connect
+    const_set(:SERVER_SOFTWARE, software.freeze)
+    variables.split("\0").each { |entry| ENV.store(*entry.split("=", 2)) unless entry.start_with?("=") }
+    Kernel.srand
+    adopt_time_zone
     $stdout.sync = true
     $H2O_ROOT = root
     $LOAD_PATH << "#{root}/share/h2o/mruby" << directory

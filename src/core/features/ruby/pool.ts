@@ -7,7 +7,8 @@ import { fromOctets } from '../../system/octets.js';
 import { type Deferred, defer, monotonic } from '../../system/turn.js';
 import type { Job } from './job.js';
 import { type MachineOwner, type MachineSetup, RubyVm } from './ruby-vm.js';
-import { type Engine, programFor } from './vm/engine.js';
+import type { Engine } from './vm/engine.js';
+import { programFor } from './vm/programs.js';
 import type { Script } from './vm/protocol.js';
 
 export interface PoolOptions {
@@ -88,12 +89,12 @@ export class VmPool implements Deferred, MachineOwner {
 
   private async start(): Promise<void> {
     const { engine, runtime, scripts, options } = this;
-    const program = programFor(engine, scripts, fromOctets(runtime.plan.engine.serverName));
+    const program = programFor(scripts, fromOctets(runtime.plan.engine.serverName));
     this.setup = {
       runtime,
       scripts,
       entry: engine.entry,
-      data: { module: engine.module, program },
+      data: { recipe: engine.recipe, program },
       client: new Client(options.client),
     };
     await Promise.all(Array.from({ length: options.threads }, () => this.boot()));

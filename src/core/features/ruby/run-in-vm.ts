@@ -23,8 +23,8 @@ export default async function runInVm(
   runtime: Runtime,
 ): Promise<Handler> {
   const engine = await loadEngine();
-  // Any handler may make an Htpasswd, and the thread that checks passwords cannot start once privileges are dropped.
-  await authenticator(runtime, '').ready;
+  // Once it has dropped its privileges, a worker may be unable to read these parts of its own install.
+  if (/Htpasswd|require|load/.test(script.code)) await authenticator(runtime, '').ready;
   if (script.code.includes('Redis')) await loadRedis();
   const pool = runtime.once(VmPool, () => new VmPool(engine, options, runtime));
   const index = pool.add(script);

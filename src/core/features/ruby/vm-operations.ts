@@ -54,12 +54,17 @@ export class VmOperations {
       case 'lock':
         return done(lock(words[0] === '' ? -1 : Number(words[0]), Number(words[1])));
       case 'authenticate':
-        return authenticator(this.runtime, fromOctets(words[0])).check(words[1], (verdict) =>
-          done(typeof verdict === 'string' ? [verdict] : ['allowed', verdict.user]),
-        );
+        return this.authenticate(fromOctets(words[0]), words[1], done);
       default:
         this.shared.run(name, words).then(done).catch(fault);
     }
+  }
+
+  private authenticate(file: string, authorization: string, done: (result: Plain) => void): void {
+    const checker = authenticator(this.runtime, file);
+    const check = (): void =>
+      checker.check(authorization, (verdict) => done(typeof verdict === 'string' ? [verdict] : ['allowed', verdict.user]));
+    checker.ready.then(check, () => done(['busy'])).catch(fault);
   }
 
   private sleep(milliseconds: number, done: (result: Plain) => void): void {

@@ -1,39 +1,29 @@
 // All that a VM is made from, read once. A worker may be unable to read its own install after it drops privileges.
-import { readFileSync } from 'node:fs';
-import { H2O_ROOT } from '../../../system/root.js';
-import { BUNDLED, BUNDLED_NAME, readBundled } from '../bundled.js';
+import { hash } from 'node:crypto';
+import { once } from 'node:events';
+import { openSync, readFileSync } from 'node:fs';
+import { Worker } from 'node:worker_threads';
+import { readCode, readData } from './interpreter-file.js';
+import { THREAD_LIMITS } from './link.js';
 import { HOW_TO_INSTALL, findRuby } from './package.js';
-import { patch } from './patches.js';
-import { Call, Event, type Script, Size } from './protocol.js';
-import { compile } from './wasm.js';
+import { PATCHES } from './patches.js';
+import { libraryProgram } from './programs.js';
+import type { Recipe, SnapshotThreadData } from './protocol.js';
+import { FORMAT } from './snapshot-file.js';
+import { findSnapshot } from './snapshot-store.js';
+import { STACK_SIZE } from './stack-guard.js';
+import { listMounts } from './wasi.js';
+import { compileTrusted } from './wasm.js';
 
 export interface Engine {
-  /** Compiled code is shared by every VM in the process. */
-  module: object;
+  recipe: Recipe;
   /** The thread's code, with its imports inside it. */
   entry: URL;
-  /** Our own Ruby, in the order of loading. */
-  library: Script[];
 }
 
-const LIBRARY = [
-  'h2o/host',
-  'h2o/scheduler',
-  'h2o/channel',
-  'h2o/input_stream',
-  'h2o/rack',
-  'h2o/http_request',
-  'h2o/app',
-  'h2o/kernel',
-  'h2o/dialect',
-  'h2o/files',
-  'h2o/sorting',
-  'h2o/main',
-  'acl',
-  'htpasswd',
-  'trie_addr',
-  ...new Set(Object.values(BUNDLED).flat()),
-];
+const STACKS = { RUBY_FIBER_MACHINE_STACK_SIZE: String(STACK_SIZE), RUBY_FIBER_VM_STACK_SIZE: '32768' };
+/** The variables that Ruby reads only as it starts. It is given the others later, so that no snapshot holds them. */
+const READ_AT_START = /^RUBY(LIB$|_GC_|_THREAD_)/;
 
 let loading: Promise<Engine> | undefined;
 
@@ -41,33 +31,25 @@ export function loadEngine(): Promise<Engine> {
   return (loading ??= load());
 }
 
-/** The Ruby program that loads these handlers and serves. */
-export function programFor({ library }: Engine, handlers: Script[], software: string): string {
-  const constants = Object.entries({ Call, Event, Size }).map(
-    ([name, table]) =>
-      `module ${name}; ${Object.entries(table)
-        .map(([key, value]) => `${key} = ${value}; `)
-        .join('')}end`,
-  );
-  const list = (scripts: Script[]): string =>
-    `[${scripts.map(({ code, at }) => `[${literal(code)}, ${literal(at.file)}, ${at.line || 1}]`).join(', ')}]`;
-  return `begin
-    module H2O; ${constants.join('; ')}; SERVER_SOFTWARE = ${literal(software)}.freeze; LIBRARY = Regexp.new(${literal(BUNDLED_NAME.source)}); end
-    ${list(library)}.each { |code, file| RubyVM::InstructionSequence.compile(code, file).eval }
-    H2O.main(${list(handlers)}, ${literal(H2O_ROOT)}, ${literal(process.cwd())})
-  rescue Exception => error
-    STDERR.puts error.full_message(highlight: false)
-  end`;
-}
-
 async function load(): Promise<Engine> {
   const path = findRuby();
   if (path === null) throw new Error(`Ruby is not installed: ${HOW_TO_INSTALL}`);
-  return {
-    module: await compile(patch(readFileSync(path))),
-    entry: new URL(inline(new URL('./thread.js', import.meta.url))),
-    library: LIBRARY.map(readBundled),
-  };
+  const fd = openSync(path, 'r');
+  const module = compileTrusted(readCode(fd));
+  const tuning = Object.entries(process.env as Record<string, string>).filter(([name]) => READ_AT_START.test(name));
+  const inputs = { env: { ...Object.fromEntries(tuning), ...STACKS }, mounts: listMounts(), library: libraryProgram() };
+  const entry = inline(new URL('./thread.js', import.meta.url));
+  // The patches fit one build of the interpreter, and so stand for it.
+  const key = hash('sha256', JSON.stringify([FORMAT, PATCHES, inputs, readFileSync(new URL('./interpreter.js', import.meta.url), 'utf8')]));
+  const snapshot = await findSnapshot(key, (file) =>
+    makeSnapshot({ recipe: { ...inputs, module, image: readData(fd) }, key, fd: file }),
+  );
+  return { recipe: { ...inputs, module, image: snapshot ?? readData(fd) }, entry: new URL(entry) };
+}
+
+async function makeSnapshot(workerData: SnapshotThreadData): Promise<void> {
+  const entry = new URL('./snapshot-thread.js', import.meta.url);
+  await once(new Worker(entry, { workerData, resourceLimits: THREAD_LIMITS, execArgv: [] }), 'exit');
 }
 
 /** A module and those that it imports from its own folder, as one data URL. */
@@ -77,8 +59,4 @@ function inline(module: URL): string {
     (_, name: string) => ` from '${inline(new URL(name, module))}'`,
   );
   return `data:text/javascript;base64,${Buffer.from(`${code}\n//# sourceURL=${module.href}`).toString('base64')}`;
-}
-
-function literal(text: string): string {
-  return `"${Buffer.from(text).toString('base64')}".unpack1("m")`;
 }

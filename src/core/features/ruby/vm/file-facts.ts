@@ -1,22 +1,21 @@
 // What the system knows of a file, and WASI does not carry. h2o/files.rb asks for it.
 import { type Stats, accessSync, fstatSync, lstatSync, statSync } from 'node:fs';
 
-/** In place of a descriptor: the file is named by a path, whose last link is followed. Another negative is not. */
-const BY_PATH = -1;
+/** The record's number says which file is meant: the open one, that at a path, or else the link at a path. */
+const [OPEN, BY_PATH] = [0, 1];
 const WORDS = 9;
 
 /**
- * Answers the DESCRIBE_FILE record at `start` by writing over it. Its number is one of Ruby's descriptors, or else its
- * first string is a path. A file that cannot be described gets zeros.
+ * Answers the DESCRIBE_FILE record at `start` by writing over it. Its first string is the path, and
+ * `descriptor` is the open file. A file that cannot be described gets zeros.
  */
-export function describeFile(memory: Buffer, start: number, descriptorOf: (fd: number) => number): void {
+export function describeFile(memory: Buffer, start: number, descriptor: number): void {
   const source = memory.readInt32LE(start + 8);
   const path = Buffer.from(memory.subarray(start + 20, start + 20 + memory.readInt32LE(start + 16)));
   memory.fill(0, start, start + 4 * WORDS);
-  const descriptor = source < 0 ? -1 : descriptorOf(source);
   let stats: Stats;
   try {
-    stats = source >= 0 ? fstatSync(descriptor) : source === BY_PATH ? statSync(path) : lstatSync(path);
+    stats = source === OPEN ? fstatSync(descriptor) : source === BY_PATH ? statSync(path) : lstatSync(path);
   } catch {
     return;
   }

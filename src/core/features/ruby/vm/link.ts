@@ -16,7 +16,7 @@ export interface LinkOwner {
 }
 
 /** Ruby raises SystemStackError well within this. The thread's own objects die young. */
-const LIMITS = { stackSizeMb: 64, maxYoungGenerationSizeMb: 2 };
+export const THREAD_LIMITS = { stackSizeMb: 64, maxYoungGenerationSizeMb: 2 };
 const TRAP = 'it met a trap, most likely from blocks or data that are nested too deeply';
 
 export class Link implements Deferred {
@@ -37,7 +37,7 @@ export class Link implements Deferred {
     let reason = 'Ruby has stopped';
     this.thread = new Worker(entry, {
       workerData: { ...data, shared: this.ring.shared },
-      resourceLimits: LIMITS,
+      resourceLimits: THREAD_LIMITS,
       execArgv: [],
     });
     this.thread.on('message', (taken: number | null) => {

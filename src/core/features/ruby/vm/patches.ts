@@ -11,7 +11,7 @@ interface Patch {
 
 const FILE_SIZE = 32_555_374;
 
-const PATCHES: Patch[] = [
+export const PATCHES: Patch[] = [
   // Init_default_shapes reserves 256 MiB for a cache that speeds up objects with very many instance variables.
   // Elsewhere that is address space, but WASI's mmap fills it with zeros. Asking for no nodes makes the mmap fail, and
   // Ruby then does without, by design.
@@ -34,10 +34,11 @@ const PATCHES: Patch[] = [
   },
 ];
 
-export function patch(wasm: Buffer): Buffer {
+/** `wasm` is the start of the file, up to the end of its code. */
+export function patch(wasm: Buffer, fileSize: number): Buffer {
   for (const { offset, from, to } of PATCHES) {
     const [expected, replacement] = [from, to].map((text) => Buffer.from(text.replaceAll(' ', ''), 'hex'));
-    if (wasm.length !== FILE_SIZE || !wasm.subarray(offset, offset + expected.length).equals(expected)) {
+    if (fileSize !== FILE_SIZE || !wasm.subarray(offset, offset + expected.length).equals(expected)) {
       throw new Error(`${RUBY_PACKAGE} is not the version that h2o-ts depends on; install h2o-ts again`);
     }
     replacement.copy(wasm, offset);

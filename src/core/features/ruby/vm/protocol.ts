@@ -1,6 +1,7 @@
 // What the server and a Ruby VM say to each other. The Ruby side is share/h2o/mruby/h2o/, which is given these names as
 // constants.
 import type { Location } from '../../../config/tree.js';
+import type { Image } from './image.js';
 
 /** To the VM. Each has an id, a number, some texts with no NUL, and a payload of at most PIECE bytes. */
 export const Event = {
@@ -110,8 +111,27 @@ export interface Script {
   at: Location;
 }
 
-export interface ThreadData {
+/** All that decides the state of a VM before it has seen a handler. */
+export interface Recipe {
+  /** Compiled code is shared by every VM in the process. */
   module: object;
+  image: Image;
+  /** The variables that Ruby reads as it starts. */
+  env: Record<string, string>;
+  mounts: string[];
+  /** Ruby code that loads our library. */
+  library: string;
+}
+
+export interface SnapshotThreadData {
+  recipe: Recipe;
+  key: string;
+  /** The file to write. */
+  fd: number;
+}
+
+export interface ThreadData {
+  recipe: Recipe;
   shared: SharedArrayBuffer;
   /** Ruby code that never returns. */
   program: string;

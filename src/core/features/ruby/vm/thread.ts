@@ -2,6 +2,7 @@
 // used because every other system call that Ruby can make goes through setjmp, which costs microseconds in WebAssembly.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { describeFile } from './file-facts.js';
+import { Interpreter } from './interpreter.js';
 import {
   BETWEEN_EVENTS,
   type Batch,
@@ -14,25 +15,22 @@ import {
   nextId,
 } from './protocol.js';
 import { Ring } from './ring.js';
-import { STACK_SIZE, StackGuard } from './stack-guard.js';
-import { Memory, createWasi } from './wasi.js';
-import { type Exports, instantiate } from './wasm.js';
+import { StackGuard } from './stack-guard.js';
 
 /** The meanings of `whence`. */
 const [SEND, TAKE] = [0, 1];
 /** Added to a time zone's offset, since a position cannot be negative. */
 const DAY = 86_400;
-const ARGUMENTS = ['ruby', '--disable=gems,rubyopt', '-W:no-deprecated', '-EBINARY', '-e_=0'];
-const STACKS = { RUBY_FIBER_MACHINE_STACK_SIZE: String(STACK_SIZE), RUBY_FIBER_VM_STACK_SIZE: '32768' };
 /** An event's kind, id, number and payload length come before its payload, and its texts after the room for that. */
 const PAYLOAD_AT = 16;
 const TEXTS_AT = PAYLOAD_AT + Size.PIECE;
 
-const { module, shared, program } = workerData as ThreadData;
+const { recipe, shared, program } = workerData as ThreadData;
 const port = parentPort as MessagePort;
 const ring = new Ring(shared);
 const { cells } = ring;
-const memory = new Memory();
+const ruby = new Interpreter(recipe, { seekDevice, writeError });
+const { memory } = ruby;
 const guard = new StackGuard();
 let batch: Batch = [];
 let index = 0;
@@ -41,27 +39,14 @@ let lastRequest = 0;
 /** The address of the string that Ruby unpacks events from. */
 let inbox = 0;
 
-const { calls: wasi, descriptorOf } = createWasi(memory, {
-  env: { ...process.env, ...STACKS },
-  seekDevice,
-  writeError,
-});
-const ruby = instantiate(module, (space, name) =>
-  space === 'canonical_abi' ? (handle: number): number => handle : wasi[name],
-);
-memory.attach(ruby.memory);
-exported(ruby, '_initialize')();
-exported(ruby, 'ruby-init')(
-  allocate(Buffer.from(Uint32Array.from(ARGUMENTS.flatMap(allocateText)).buffer)),
-  ARGUMENTS.length,
-);
-exported(ruby, 'rb-eval-string-protect')(...allocateText(program));
+ruby.start();
+ruby.evaluate(program);
 
 function seekDevice(offset: number, whence: number, stack: number): number {
   if (whence === SEND || whence === TAKE) {
-    guard.check(ruby.memory, stack, whence === TAKE || memory.bytes().readInt32LE(offset) === Call.LOADING);
+    guard.check(ruby.wasmMemory, stack, whence === TAKE || memory.bytes().readInt32LE(offset) === Call.LOADING);
     if (whence === TAKE) return take();
-    if (memory.bytes().readInt32LE(offset) === Call.DESCRIBE_FILE) describeFile(memory.bytes(), offset, descriptorOf);
+    if (memory.bytes().readInt32LE(offset) === Call.DESCRIBE_FILE) describeFile(memory.bytes(), offset, ruby.takeExamined());
     else ring.write(memory.bytes(), offset, askForRoom);
   } else if (inbox === 0) {
     inbox = offset;
@@ -116,20 +101,4 @@ function writeError(text: Buffer): void {
     [Call.LOG, 0, 0, 1, piece.length].forEach((word, i) => head.writeInt32LE(word, 4 * i));
     ring.write(Buffer.concat([head, piece]), 0, askForRoom);
   }
-}
-
-/** An export's name may be followed by its signature. */
-function exported(exports: Exports, name: string): (...values: number[]) => number {
-  return exports[Object.keys(exports).find((key) => key.split(':')[0] === name) as string];
-}
-
-function allocate(bytes: Buffer): number {
-  const address = exported(ruby, 'cabi_realloc')(0, 0, 4, bytes.length) >>> 0;
-  bytes.copy(memory.bytes(), address);
-  return address;
-}
-
-function allocateText(text: string): [address: number, length: number] {
-  const bytes = Buffer.from(`${text}\0`);
-  return [allocate(bytes), bytes.length];
 }

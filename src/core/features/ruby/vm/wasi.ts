@@ -6,6 +6,8 @@ import type { WasmMemory } from './wasm.js';
 
 export interface WasiOptions {
   env: Record<string, string | undefined>;
+  /** The directories that paths may start from; see `listMounts`. */
+  mounts: string[];
   /** `stack` is an address in the caller's stack. */
   seekDevice(offset: number, whence: number, stack: number): number;
   writeError(text: Buffer): void;
@@ -29,8 +31,11 @@ type SystemCall = (...values: never[]) => number;
 
 export interface Wasi {
   calls: Record<string, SystemCall | undefined>;
-  /** The process's descriptor for one of Ruby's, or -1. */
-  descriptorOf(fd: number): number;
+  /**
+   * The process's descriptor for the file that Ruby has called fstat on since this was last called, or -1. Ruby's own
+   * numbers cannot say which file it means, since the file system inside the interpreter renumbers them.
+   */
+  takeExamined(): number;
 }
 
 const DEVICE = '/dev/h2o';
@@ -67,7 +72,7 @@ const ERRNO: Record<string, number> = {
 
 /** The instance's memory, whose buffer is replaced each time that it grows. */
 export class Memory {
-  private memory: WasmMemory = { buffer: new ArrayBuffer(0) };
+  private memory: Pick<WasmMemory, 'buffer'> = { buffer: new ArrayBuffer(0) };
   private view = Buffer.alloc(0);
 
   attach(memory: WasmMemory): void {
@@ -80,7 +85,7 @@ export class Memory {
   }
 }
 
-export function createWasi(memory: Memory, { env, seekDevice, writeError }: WasiOptions): Wasi {
+export function createWasi(memory: Memory, { env, mounts, seekDevice, writeError }: WasiOptions): Wasi {
   const variables = Object.entries(env).map(([name, value]) => Buffer.from(`${name}=${value}\0`));
   const standard = [-1, 1, -1].map((fd) => ({
     path: '',
@@ -90,7 +95,7 @@ export function createWasi(memory: Memory, { env, seekDevice, writeError }: Wasi
     flags: 0,
     writable: true,
   }));
-  const roots = startingPoints().map((path) => ({
+  const roots = mounts.map((path) => ({
     path,
     fd: -1,
     type: DIRECTORY,
@@ -100,6 +105,7 @@ export function createWasi(memory: Memory, { env, seekDevice, writeError }: Wasi
   }));
   const table: (Descriptor | undefined)[] = [...standard, ...roots];
   let device = -1;
+  let examined = -1;
 
   const put32 = (at: number, value: number): void => void memory.bytes().writeUInt32LE(value, at);
   const put64 = (at: number, value: number | bigint): void =>
@@ -216,7 +222,8 @@ export function createWasi(memory: Memory, { env, seekDevice, writeError }: Wasi
     fd_fdstat_set_flags: (fd: number, flags: number) =>
       (flags ^ get(fd).flags) & APPEND ? fail('ENOTSUP') : undefined,
     fd_filestat_get(fd: number, out: number) {
-      if (get(fd).fd === -1) slice(out, 64).fill(0)[16] = get(fd).type;
+      examined = get(fd).fd;
+      if (examined === -1) slice(out, 64).fill(0)[16] = get(fd).type;
       else putStat(out, fs.fstatSync(get(fd).fd, { bigint: true }));
     },
     fd_filestat_set_size: (fd: number, size: bigint) => fs.ftruncateSync(get(fd).fd, Number(size)),
@@ -308,7 +315,13 @@ export function createWasi(memory: Memory, { env, seekDevice, writeError }: Wasi
     return 0;
   }
 
-  return { calls: { ...guarded, fd_seek: seekAnything }, descriptorOf: (fd) => table[fd]?.fd ?? -1 };
+  function takeExamined(): number {
+    const fd = examined;
+    examined = -1;
+    return fd;
+  }
+
+  return { calls: { ...guarded, fd_seek: seekAnything }, takeExamined };
 }
 
 /** Turns a system error into its number. Addresses past 2 GiB arrive negative. */
@@ -343,7 +356,7 @@ function typeOf(stat: fs.Stats | fs.BigIntStats): number {
  * Ruby's own library is mounted over /usr. The longest match wins, so each folder beside its path gets a mount of its
  * own.
  */
-function startingPoints(): string[] {
+export function listMounts(): string[] {
   const beside = [
     ['/usr', 'local'],
     ['/usr/local', 'lib'],

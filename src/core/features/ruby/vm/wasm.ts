@@ -1,7 +1,9 @@
 // The little of WebAssembly that we use. TypeScript declares it only for browsers.
+import { setFlagsFromString } from 'node:v8';
 
 export interface WasmMemory {
   readonly buffer: ArrayBuffer;
+  grow(pages: number): number;
 }
 
 export type Exports = Record<string, (...values: number[]) => number> & { memory: WasmMemory };
@@ -10,7 +12,7 @@ type Import = (...values: never[]) => number;
 
 interface Api {
   compile(bytes: Uint8Array): Promise<object>;
-  Module: { imports(module: object): { module: string; name: string }[] };
+  Module: { new (bytes: Uint8Array): object; imports(module: object): { module: string; name: string }[] };
   Instance: new (module: object, imports: object) => { exports: Exports };
 }
 
@@ -18,6 +20,19 @@ const api = (globalThis as unknown as { WebAssembly: Api }).WebAssembly;
 
 export function compile(bytes: Uint8Array): Promise<object> {
   return api.compile(bytes);
+}
+
+/**
+ * For code that is known to be valid. V8 then checks each function only when it is first called, and most never are.
+ * Checking all of Ruby would be a third of its start.
+ */
+export function compileTrusted(bytes: Uint8Array): object {
+  setFlagsFromString('--wasm-lazy-validation');
+  try {
+    return new api.Module(bytes);
+  } finally {
+    setFlagsFromString('--no-wasm-lazy-validation');
+  }
 }
 
 /** An import that `provide` does not give throws when it is called. */
