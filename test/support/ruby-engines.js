@@ -25,7 +25,12 @@ end`;
  * function, which is called once `prepare` has finished. `run` gets `(t, site)`, and `site.value(path)` reads what an
  * `evaluating` handler gave. `it.gives(title, body, expected)` is short for the simplest such test.
  */
-export function inEachEngine({ config = {}, needs = [], engines = Object.keys(ENGINES), prepare = async () => {} } = {}) {
+export function inEachEngine({
+  config = {},
+  needs = [],
+  engines = Object.keys(ENGINES),
+  prepare = async () => {},
+} = {}) {
   const parts = [];
   const sites = new Map();
   let prepared;

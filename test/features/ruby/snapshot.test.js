@@ -24,10 +24,13 @@ rubyTest.serial('VMs from one snapshot share no chance, environment or time zone
   const first = await ask({ SNAPSHOT_TEST: 'first=1', TZ: 'UTC' });
   const second = await ask({ SNAPSHOT_TEST: 'second', TZ: 'Asia/Tokyo' });
   t.true((await loadEngine()).recipe.image.isStarted);
-  t.like([first, second], [
-    { variable: 'first=1', offset: 0 },
-    { variable: 'second', offset: 32_400 },
-  ]);
+  t.like(
+    [first, second],
+    [
+      { variable: 'first=1', offset: 0 },
+      { variable: 'second', offset: 32_400 },
+    ],
+  );
   first.chance.forEach((value, i) => t.not(value, second.chance[i]));
 });
 
@@ -44,7 +47,12 @@ function emptyStore() {
     return image && written;
   }
   const directory = join(cache, 'h2o-ruby');
-  return { find, directory, file: join(directory, 'key.snapshot'), spare: join(temporary, `h2o-ruby-${process.geteuid()}`) };
+  return {
+    find,
+    directory,
+    file: join(directory, 'key.snapshot'),
+    spare: join(temporary, `h2o-ruby-${process.geteuid()}`),
+  };
 }
 
 test.serial('a snapshot is written once, privately, with only the pages in use', async (t) => {
@@ -59,7 +67,10 @@ const SPOILT = {
   'has a changed byte': (file) => fs.writeFileSync(file, fs.readFileSync(file).fill(9, 1000, 1001)),
   'others may write': (file) => fs.chmodSync(file, 0o666),
   'is a link': (file) => (fs.renameSync(file, `${file}.real`), fs.symlinkSync(`${file}.real`, file)),
-  'was made from something else': async (file, find) => (await find('old'), fs.renameSync(join(file, '../old.snapshot'), file)),
+  'was made from something else': async (file, find) => (
+    await find('old'),
+    fs.renameSync(join(file, '../old.snapshot'), file)
+  ),
   ...(process.geteuid() === 0 && { "is another user's": (file) => fs.chownSync(file, 65_534, 65_534) }),
 };
 for (const [title, spoil] of Object.entries(SPOILT)) {

@@ -59,6 +59,9 @@ it(
   async (t, site) => {
     const names = await site.value('/libraries');
     t.true(names.includes('json.rb'));
-    t.deepEqual([...names, 'net/http', 'redis'].filter((name) => !inStandardLibrary(name)), ['redis']);
+    t.deepEqual(
+      [...names, 'net/http', 'redis'].filter((name) => !inStandardLibrary(name)),
+      ['redis'],
+    );
   },
 );

@@ -63,7 +63,9 @@ export class VmOperations {
   private authenticate(file: string, authorization: string, done: (result: Plain) => void): void {
     const checker = authenticator(this.runtime, file);
     const check = (): void =>
-      checker.check(authorization, (verdict) => done(typeof verdict === 'string' ? [verdict] : ['allowed', verdict.user]));
+      checker.check(authorization, (verdict) =>
+        done(typeof verdict === 'string' ? [verdict] : ['allowed', verdict.user]),
+      );
     checker.ready.then(check, () => done(['busy'])).catch(fault);
   }
 

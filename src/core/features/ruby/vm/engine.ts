@@ -40,7 +40,10 @@ async function load(): Promise<Engine> {
   const inputs = { env: { ...Object.fromEntries(tuning), ...STACKS }, mounts: listMounts(), library: libraryProgram() };
   const entry = inline(new URL('./thread.js', import.meta.url));
   // The patches fit one build of the interpreter, and so stand for it.
-  const key = hash('sha256', JSON.stringify([FORMAT, PATCHES, inputs, readFileSync(new URL('./interpreter.js', import.meta.url), 'utf8')]));
+  const key = hash(
+    'sha256',
+    JSON.stringify([FORMAT, PATCHES, inputs, readFileSync(new URL('./interpreter.js', import.meta.url), 'utf8')]),
+  );
   const snapshot = await findSnapshot(key, (file) =>
     makeSnapshot({ recipe: { ...inputs, module, image: readData(fd) }, key, fd: file }),
   );

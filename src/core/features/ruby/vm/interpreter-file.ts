@@ -43,7 +43,7 @@ export function readData(fd: number): Image {
 
 function listSections(fd: number): Section[] {
   const sections: Section[] = [];
-  for (let start = FIRST_SECTION; sections.at(-1)?.id !== DATA && start < fstatSync(fd).size; ) {
+  for (let start = FIRST_SECTION; sections.at(-1)?.id !== DATA && start < fstatSync(fd).size;) {
     const reader = new NumberReader(read(fd, start, 6));
     const [id, length] = [reader.next(), reader.next()];
     sections.push({ id, start, content: start + reader.at, end: (start += reader.at + length) });

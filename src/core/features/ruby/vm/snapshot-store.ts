@@ -50,7 +50,8 @@ function open(path: string, key: string): Image | null {
   try {
     fd = fs.openSync(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
     const stats = fs.fstatSync(fd);
-    if (stats.isFile() && stats.uid === process.geteuid?.() && (stats.mode & 0o077) === 0) image = readSnapshot(fd, key);
+    if (stats.isFile() && stats.uid === process.geteuid?.() && (stats.mode & 0o077) === 0)
+      image = readSnapshot(fd, key);
     // The time says which snapshots are still in use.
     if (image !== null) fs.futimesSync(fd, new Date(), new Date());
   } catch {

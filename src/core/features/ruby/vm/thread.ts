@@ -46,7 +46,8 @@ function seekDevice(offset: number, whence: number, stack: number): number {
   if (whence === SEND || whence === TAKE) {
     guard.check(ruby.wasmMemory, stack, whence === TAKE || memory.bytes().readInt32LE(offset) === Call.LOADING);
     if (whence === TAKE) return take();
-    if (memory.bytes().readInt32LE(offset) === Call.DESCRIBE_FILE) describeFile(memory.bytes(), offset, ruby.takeExamined());
+    if (memory.bytes().readInt32LE(offset) === Call.DESCRIBE_FILE)
+      describeFile(memory.bytes(), offset, ruby.takeExamined());
     else ring.write(memory.bytes(), offset, askForRoom);
   } else if (inbox === 0) {
     inbox = offset;
