@@ -1,7 +1,6 @@
 // POSTs that must each run exactly once.
 import http2 from 'node:http2';
 import { connectHttp3 } from './http3.js';
-import { connectHttp3 } from './http3.js';
 
 /**
  * Sends POSTs with ids that never repeat, and holds them against those that the application ran.
@@ -54,17 +53,20 @@ export function http2Sender(t, url, { requestsPerConnection = Infinity } = {}) {
 }
 
 /** The same over HTTP/3, which says so with GOAWAY or H3_REQUEST_REJECTED (RFC 9114 section 4.1.1). */
-export function http3Sender(t, url) {
-  let connecting = null;
-  t.teardown(async () => (await connecting)?.close());
-  return async function send(body) {
-    const attempt = (connecting ??= connectHttp3(url));
-    try {
-      return await (await attempt).request('/', { method: 'POST', body });
-    } catch (error) {
-      if (connecting === attempt) connecting = null;
-      if (error.unprocessed) return send(body);
-      throw error;
+export function http3Sender(t, url, { requestsPerConnection = Infinity } = {}) {
+  const open = new Set();
+  let [connection, sent] = [null, 0];
+  t.teardown(() => open.forEach((each) => each.close()));
+  return async function send(body, resent = false) {
+    if (++sent % requestsPerConnection === 0) connection?.close();
+    if (connection === null || connection.client.retired) {
+      const made = (connection = await connectHttp3(url));
+      open.add(made);
+      made.closed.then(() => open.delete(made));
     }
+    return connection.request('/', { method: 'POST', body }).catch((error) => {
+      if (error.unprocessed && !resent) return send(body, true);
+      throw error;
+    });
   };
 }
