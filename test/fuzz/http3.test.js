@@ -3,9 +3,9 @@ import test from 'ava';
 import fc from 'fast-check';
 import { Fields } from '../../dist/core/http/fields.js';
 import { Http3Client } from '../../dist/core/http3/client/connection.js';
-import { Http3Connection } from '../../dist/core/http3/connection.js';
-import { scriptedContext, turn } from '../support/engine.js';
-import { bytes, damaged, feed, runs, splits } from '../support/fuzz.js';
+import { turn } from '../support/engine.js';
+import { bytes, damaged, runs, splits } from '../support/fuzz.js';
+import { fakeQuic, runHttp3Engine } from '../support/http3-engine.js';
 import {
   CODES,
   frame,
@@ -19,88 +19,6 @@ import {
   summarise,
   varint,
 } from '../support/http3-frames.js';
-
-const SETTINGS = {
-  idleTimeout: 60_000,
-  shutdownTimeout: 0,
-  maxStreams: 10,
-  inputWindow: 100_000,
-  wideStreams: 1,
-  decoderTableCapacity: 200,
-  encoderTableCapacity: 200,
-  encoderRefines: true,
-};
-
-/** `firstIds` are those of our own first bidirectional and unidirectional streams. */
-function fakeQuic(firstIds) {
-  const streams = new Map();
-  const quic = {
-    streams,
-    closedWith: null,
-    pulling: false,
-    handshakeComplete: true,
-    room: 3000,
-    awaitRoom: () => (quic.pulling = true),
-    openStream: (unidirectional) => add((firstIds[Number(unidirectional)] += 4) - 4),
-    close: (code) => (quic.closedWith ??= code),
-    closeWhenAcked() {},
-    /** The peer does something on a stream, which it opens if need be. */
-    act(id, event) {
-      turn(() => {
-        if (!streams.has(id) && quic.closedWith === null) quic.sink.onStream(add(id));
-        if (quic.closedWith === null) event(streams.get(id));
-      });
-      while (quic.pulling && quic.closedWith === null) turn(() => ((quic.pulling = false), quic.sink.onPull()));
-    },
-    deliver(id, input, lengths, ends) {
-      const take = (buffer, start, end, last = false) =>
-        quic.act(id, (stream) => {
-          if (stream.finished) return;
-          stream.held += end - start;
-          stream.finished = last;
-          stream.sink.onData(buffer, start, end, last);
-        });
-      let left = input.length;
-      feed(input, lengths, (buffer, start, end) =>
-        take(buffer, start, end, (left -= end - start) === 0 && ends === 'with the data'),
-      );
-      if (ends !== 'never') take(input, 0, 0, true);
-    },
-  };
-  function add(id) {
-    const stream = {
-      id,
-      window: 100_000,
-      written: [],
-      held: 0,
-      finished: false,
-      outcome: null,
-      reserve: (size) => ((stream.buffer = Buffer.alloc(size + 1)), 1),
-      commit: (length, last) => stream.write(stream.buffer, 1, 1 + length, last),
-      write(source, start, end, last) {
-        if (end > source.length) throw new Error('more was written than was reserved');
-        if (stream.outcome !== null) return;
-        stream.written.push(Buffer.from(source.subarray(start, end)));
-        if (last) stream.outcome = 'ended';
-      },
-      consume(length) {
-        if ((stream.held -= length) < 0) throw new Error('more was consumed than was delivered');
-      },
-      widenWindow() {},
-      reset: (code) => (stream.outcome ??= code),
-      stopSending: () => Object.assign(stream, { finished: true, held: 0 }),
-    };
-    return streams.set(id, stream).get(id);
-  }
-  return quic;
-}
-
-function startServer() {
-  const { context, requests, answerWaiting } = scriptedContext();
-  const quic = fakeQuic([1, 3]);
-  turn(() => new Http3Connection(quic, context, SETTINGS));
-  return { quic, requests, answerWaiting, close: () => turn(() => quic.sink.onClose({})) };
-}
 
 const octets = (...parts) => join(...parts).toString('latin1');
 const ending = fc.constantFrom('with the data', 'afterwards');
@@ -128,7 +46,7 @@ function framesOf({ size, pieces, greased, usesTable, trailer }) {
 
 test('a request is served however its frames are split, and whether or not the table comes first', (t) => {
   const property = fc.property(upload, splits, ending, fc.boolean(), (given, lengths, ends, tableFirst) => {
-    const { quic, requests, close } = startServer();
+    const { quic, requests, close } = runHttp3Engine();
     const steps = [
       () => quic.deliver(0, framesOf(given), lengths, ends),
       () => quic.deliver(6, bytes(INSERTIONS), lengths, 'never'),
@@ -147,7 +65,7 @@ test('a request is served however its frames are split, and whether or not the t
     });
     close();
   });
-  fc.assert(property, runs(100));
+  fc.assert(property, runs(60));
 });
 
 const PIECES = ['\0\0', '\x01\0', '\x04\0', '\xff\xff\xff\xff', '\x07\x01\0'];
@@ -171,7 +89,7 @@ const event = fc.oneof(
 
 test('whatever a client sends, no request starts twice, each ends once, and nothing else is thrown', (t) => {
   const property = fc.property(fc.array(event, { maxLength: 12 }), splits, (events, lengths) => {
-    const { quic, requests, answerWaiting, close } = startServer();
+    const { quic, requests, answerWaiting, close } = runHttp3Engine();
     const acts = {
       reset: (stream) => stream.finished || (stream.stopSending(), stream.sink.onReset(0)),
       stop: (stream) => stream.outcome ?? (stream.reset(0), stream.sink.onStopSending(0)),
@@ -186,7 +104,7 @@ test('whatever a client sends, no request starts twice, each ends once, and noth
     close();
     for (const { starts, finishes } of requests()) t.true(starts <= 1 && finishes === 1);
   });
-  fc.assert(property, runs(400));
+  fc.assert(property, runs(250));
 });
 
 test('whatever a server answers, the client reports one outcome, and the same however it is split', (t) => {

@@ -221,6 +221,7 @@ class RawStream {
   cancel() {
     this.quic.reset(CODES.REQUEST_CANCELLED);
     this.quic.stopSending(CODES.REQUEST_CANCELLED);
+    return this;
   }
 
   /** Waits until the server has ended or reset its side. */

@@ -8,6 +8,8 @@ import type { Stream } from './stream.js';
 
 /** How many PINGs are sent in one idle timeout, so that one may be lost. */
 const PINGS = 3;
+/** The longest time between two PINGs, in milliseconds, since a NAT has an idle timeout of its own. */
+const LONGEST_PERIOD = 10_000;
 
 /** What `stalledAt` holds for a stream that does not wait for the client, and for one whose head has not all come. */
 const [NOT_WAITING, IN_HEAD] = [-1, -2];
@@ -21,8 +23,8 @@ export class Watchdog implements TimerOwner {
   private quietChecks = 0;
 
   constructor(private readonly connection: Http3Connection) {
-    const { settings, context } = connection;
-    this.period = Math.min(settings.idleTimeout / PINGS, context.settings.sendTimeout / STALL_CHECKS);
+    const { quic, context } = connection;
+    this.period = Math.min(quic.idleTimeout / PINGS, context.settings.sendTimeout / STALL_CHECKS, LONGEST_PERIOD);
     this.onIdle();
   }
 
