@@ -82,7 +82,7 @@ const RARE_PARTS: [words: RegExp, load: () => Promise<{ default: LibraryPart }>]
   [/pack/, () => import('./pack/pack.js')],
   [/File|Dir|Errno|SystemCallError/, () => import('./files/file.js')],
   [/ENV/, () => import('./environment.js')],
-  [/[Rr]and|sample|shuffle/, () => import('./random.js')],
+  [/rand|sample|shuffle/, () => import('./random.js')],
 ];
 
 /** Gives the everyday parts, and the rare ones that `source` names. With null it gives them all. */

@@ -128,18 +128,16 @@ export const rangeMethods = methodsOf<RRange>(RANGE, {
   '==': equality(isEqual),
   'eql?': equality(isEql),
   'size': method(0, sizeOf),
-  'count': withOptionalBlock([0, 1], function* (self, args, block) {
+  'count': { admits: atMost(1), ...withOptionalBlock<RRange>([0, 1], function* (self, args, block) {
     if (args.length > 0 || block !== null) return yield* countOf(self, args, block);
     if (self.begin === null || self.end === null) return new RFloat(Infinity);
-    return isInteger(self.begin) && isInteger(self.end) ? sizeOf(self) : yield* countOf(self, args, block);
-  }),
+    return isInteger(self.begin) && isInteger(self.end) ? sizeOf(self) : yield* countOf(self, args, block); })},
   'to_a entries': method(0, (self) => new RArray(toArray(self))),
   'first': method([0, 1], (self, [given]) => {
     if (self.begin === null) raise(RANGE_ERROR, 'cannot get the first element of beginless range');
     if (given === undefined) return self.begin;
     const count = sizeArgument(given, 0, 'negative array size (or size too big)');
-    return new RArray(firstOf(itemsOf(self), count || 1).slice(0, count));
-  }),
+    return new RArray(firstOf(itemsOf(self), count || 1).slice(0, count)); }, { admits: atMost(1) }),
   'last': method([0, 1], (self, [given]) => {
     const { begin, end, excludesEnd } = self;
     if (end === null) raise(RANGE_ERROR, 'cannot get the last element of endless range');

@@ -10,18 +10,18 @@ import { RArray, RString, type Value, isTruthy } from '../objects/values.js';
 import type { Result } from '../objects/wait.js';
 import { Pattern } from '../regexp/pattern.js';
 import { EXTENDED, IGNORE_CASE, MULTILINE, PatternError } from '../regexp/tree.js';
-import { kindOf, stringOf, toLong, toText } from './convert.js';
+import { atMost, kindOf, stringOf, toLong, toText } from './convert.js';
 import { RMatch } from './match-data.js';
 import { hexEscape, joined, replaceBytes } from './strings/octets.js';
 
-/** A pattern that is built at run time is accepted at load. If it then uses what is not built, it raises RegexpError. */
-export const ANY_PATTERN = true;
+
 export const REGEXP = newClass('Regexp');
 
 const LETTERS: Record<string, number> = { m: MULTILINE, i: IGNORE_CASE, x: EXTENDED };
 const SPACES: Record<string, string> = { '\t': 't', '\n': 'n', '\v': 'v', '\f': 'f', '\r': 'r' };
 /** Interpolated patterns are mostly the same from one request to the next. */
 const recent = new Memo<Pattern>(128, 512);
+const LARGEST_KEPT = 4096;
 
 export class RRegexp extends RObject {
   readonly pattern: Pattern;
@@ -31,14 +31,7 @@ export class RRegexp extends RObject {
     readonly options: number,
   ) {
     super(REGEXP);
-    const key = `${options}${source}`;
-    try {
-      this.pattern = recent.get(key) ?? new Pattern(source, options, charge);
-    } catch (error) {
-      if (error instanceof PatternError) raise(REGEXP_ERROR, `${error.message}: ${literalOf(source, options)}`);
-      throw error;
-    }
-    if (this.pattern.isSmall && recent.get(key) === undefined) recent.remember(key, this.pattern);
+    this.pattern = recent.get(`${options}${source}`) ?? compile(source, options);
   }
 
   /** The first match from `from` on. */
@@ -58,6 +51,18 @@ export class RRegexp extends RObject {
   }
 }
 
+function compile(source: string, options: number): Pattern {
+  charge(16 * source.length);
+  try {
+    const pattern = new Pattern(source, options);
+    charge(pattern.size);
+    return pattern.size <= LARGEST_KEPT ? recent.remember(pattern.key, pattern) : pattern;
+  } catch (error) {
+    if (error instanceof PatternError) raise(REGEXP_ERROR, `${error.message}: ${literalOf(source, options)}`);
+    throw error;
+  }
+}
+
 /** Makes the value of a literal. `flags` has some of the letters i, m and x. */
 export function regexpOf(source: string, flags: string): RRegexp {
   const regexp = new RRegexp(source, optionsOf(flags));
@@ -67,7 +72,7 @@ export function regexpOf(source: string, flags: string): RRegexp {
 
 export function canCompilePattern(source: string, flags: string): boolean {
   try {
-    new Pattern(source, optionsOf(flags), () => {});
+    new Pattern(source, optionsOf(flags));
     return /^[imx]*$/.test(flags);
   } catch (error) {
     if (error instanceof PatternError) return false;
@@ -183,7 +188,7 @@ function hasPlainOptions({ args }: CallShape): boolean {
 }
 
 export function matching<Self>(run: Method<Self>['run']): Method<Self> {
-  return { ...method([1, 2], run), block: 'optional' };
+  return { ...method([1, 2], run, { admits: atMost(2) }), block: 'optional' };
 }
 
 export const regexpMethods = [
@@ -197,7 +202,9 @@ export const regexpMethods = [
     }),
     'match': matching((self, [subject, at = 0], block, caller) => matchAt(self, subject, at, block, caller)),
     'match?': method([1, 2], (self, [subject, at = 0]) => matchesAt(self, subject, at)),
-    '== eql?': method(1, (self, [other]) => other instanceof RRegexp && other.identity() === self.identity()),
+    // This matches against `$_`, which no compiled handler can set.
+'~': method(0, (_self, _args, _block, caller) => noted(null, caller)),
+'== eql?': method(1, (self, [other]) => other instanceof RRegexp && other.identity() === self.identity()),
     'source': method(0, (self) => new RString(self.source)),
     'names': method(0, (self) => new RArray(Array.from(self.pattern.names.keys(), stringOf))),
     'named_captures': method(0, (self) => {

@@ -1,11 +1,9 @@
 // A backtracking matcher that counts its steps, so that it can be stopped. Like Ruby's own, once it has backtracked for
 // a while it remembers where it has failed, which makes most patterns take time linear in the text.
+import { charge, outOfMemory } from '../objects/budget.js';
 import { WORD } from './byte-sets.js';
 import { Op, type Program } from './program.js';
-import { PatternError } from './tree.js';
 
-/** Is told of work that has been done, and throws to stop the search. */
-export type Meter = (steps: number) => void;
 
 const STEPS_PER_REPORT = 4096;
 /** In 32-bit words, two for each choice that is still open. */
@@ -31,7 +29,7 @@ export class Search {
     groups: number,
     private readonly text: string,
     private readonly origin: number,
-    private readonly meter: Meter,
+    
   ) {
     this.slots = new Array<number>(2 * groups + 2).fill(-1);
   }
@@ -46,7 +44,7 @@ export class Search {
       if (first !== null && (start === this.text.length || first[this.text.charCodeAt(start)] === 0)) continue;
       if ((end = this.run(0, start)) >= 0) break;
     }
-    this.meter(this.steps + Math.abs(start - from));
+    charge(this.steps + Math.abs(start - from));
     this.slots[0] = start;
     this.slots[1] = end;
     return end >= 0;
@@ -110,7 +108,7 @@ export class Search {
 
   private push(address: number, value: number): void {
     if (this.top === this.stack.length) {
-      if (this.top === MAX_STACK) throw new PatternError('match-stack limit over');
+      if (this.top === MAX_STACK) outOfMemory();
       const larger = new Int32Array(4 * this.top);
       larger.set(this.stack);
       this.stack = larger;
@@ -120,7 +118,7 @@ export class Search {
   }
 
   private report(): void {
-    this.meter(this.steps);
+    charge(this.steps);
     this.reported += this.steps;
     this.steps = 0;
     const bits = (this.program.code.length / 3) * (this.text.length + 1);
@@ -153,7 +151,7 @@ export class Search {
     const start = this.slots[2 * group];
     const length = this.slots[2 * group + 1] - start;
     if (start < 0 || at + length > this.text.length) return -1;
-    this.meter(length);
+    charge(length);
     for (let i = 0; i < length; i++) {
       const byte = this.text.charCodeAt(start + i);
       const other = this.text.charCodeAt(at + i);

@@ -1,5 +1,6 @@
 // A Ruby pattern that is ready to search octet strings, by V8 where that is safe and by our own machine otherwise.
-import { type Meter, Search } from './machine.js';
+import { charge } from '../objects/budget.js';
+import { Search } from './machine.js';
 import { MAX_NATIVE_STEPS, type Native, toNative } from './native.js';
 import { parsePattern } from './parser.js';
 import { type Program, assemble } from './program.js';
@@ -22,7 +23,7 @@ export class Pattern {
   constructor(
     source: string,
     options: number,
-    private readonly meter: Meter,
+    
   ) {
     const { tree, groups, names } = parsePattern(source, options);
     this.key = `${options}${source}`;
@@ -30,13 +31,11 @@ export class Pattern {
     this.names = names;
     this.program = assemble(tree);
     this.native = toNative(tree);
-    meter(16 * this.program.code.length);
+    
   }
 
-  /** Whether it takes so little memory that many like it may be kept. */
-  get isSmall(): boolean {
-    return this.program.code.length < 4096;
-  }
+  /** A measure of the work that making it took, and of the memory that it holds. */
+get size(): number { return this.program.code.length; }
 
   test(text: string, from: number): boolean {
     return this.nativeFor(text, from)?.test(text) ?? this.locate(text, from, text.length, from) !== null;
@@ -60,7 +59,7 @@ export class Pattern {
 
   /** The start and end of each group. `origin` is where `\G` matches. */
   locate(text: string, from: number, to: number, origin: number): number[] | null {
-    const search = new Search(this.program, this.groups, text, origin, this.meter);
+    const search = new Search(this.program, this.groups, text, origin);
     return search.find(from, to) ? search.slots : null;
   }
 
@@ -68,7 +67,7 @@ export class Pattern {
     const { native } = this;
     if (native === null || text.length > native.longestText) return null;
     if (native.needsOneLine && text.includes('\n')) return null;
-    this.meter(NATIVE_CHARGE);
+    charge(NATIVE_CHARGE);
     native.expression.lastIndex = from;
     return native.expression;
   }

@@ -102,7 +102,8 @@ export const enumerableMethods = methodsOf<Collection>(ENUMERABLE, {
     },
     { spreads: true, admits: atMost(0) },
   ),
-  'each_with_object': iterator(1, function* (self, [memo], block) {
+  'reverse_each': producer([0, Infinity], (self) => listOf(itemsOf(self)).reverse(), { admits: atMost(0) }),
+'each_with_object': iterator(1, function* (self, [memo], block) {
     for (const item of itemsOf(self)) yield block.call([item, memo]);
     return memo;
   }),
@@ -154,15 +155,6 @@ export const enumerableMethods = methodsOf<Collection>(ENUMERABLE, {
     }
     return groups;
   }),
-  'tally': method(
-    [0, 1],
-    (self) => {
-      const counts = new RHash();
-      for (const item of itemsOf(self)) counts.set(item, ((counts.get(item) ?? 0) as number) + 1);
-      return counts;
-    },
-    { admits: atMost(0) },
-  ),
   'to_h': {
     ...withOptionalBlock<Collection>([0, 0], function* (self, _args, block) {
       const hash = new RHash();

@@ -13,7 +13,7 @@ const ENUMERATOR = newClass('Enumerator', OBJECT, ENUMERABLE);
 /** The methods that may follow a method which only produces values. */
 const CONSUMERS = new Set(
   `map collect flat_map filter_map select filter reject find detect find_index to_a to_h first take count sum inject
-  reduce all? any? none? min max min_by max_by sort_by group_by partition with_index include? tally`.split(/\s+/),
+  reduce all? any? none? min max min_by max_by sort_by group_by partition with_index include?`.split(/\s+/),
 );
 
 export class REnumerator extends RObject {

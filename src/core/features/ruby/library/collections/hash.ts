@@ -1,7 +1,7 @@
 // The methods of Hash that leave it as it is.
 import { charge } from '../../objects/budget.js';
 import { HASH } from '../../objects/classes.js';
-import { KEY_ERROR, TYPE_ERROR, raise } from '../../objects/exceptions.js';
+import { ARGUMENT_ERROR, KEY_ERROR, TYPE_ERROR, raise } from '../../objects/exceptions.js';
 import { type Entry, RHash } from '../../objects/hash.js';
 import { type Method, iterator, method, methodsOf, wrongArgumentCount } from '../../objects/methods.js';
 import type { RProc } from '../../objects/proc.js';
@@ -9,7 +9,7 @@ import { inspect, isEqual } from '../../objects/send.js';
 import { RArray, RString, type Value, isTruthy } from '../../objects/values.js';
 import type { Steps } from '../../objects/wait.js';
 import { unlessRecursive } from '../compare.js';
-import { toHash, toLong } from '../convert.js';
+import { kindOf, toHash, toLong } from '../convert.js';
 import { digInto, flattened, isEql } from './array.js';
 import { addPair, withOptionalBlock } from './enumerable.js';
 import { indexable, producer } from './enumerator.js';
@@ -79,6 +79,23 @@ function equality(areSame: typeof isEqual): Method<RHash> {
 function entryWith(hash: RHash, isWanted: (entry: Entry) => boolean): Entry | undefined {
   for (const entry of entriesOf(hash)) if (isWanted(entry)) return entry;
   return undefined;
+}
+
+/** `Hash[...]` takes a hash, a list of pairs, or keys and values in turn. */
+function hashOf(args: Value[]): RHash {
+  const [only] = args.length === 1 ? args : [];
+  if (only instanceof RHash) return copyOf(only);
+  const hash = new RHash();
+  if (only instanceof RArray) {
+    for (const pair of itemsOf(only)) {
+      if (!(pair instanceof RArray)) raise(ARGUMENT_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
+      const { length } = pair.items;
+      if (length < 1 || length > 2) raise(ARGUMENT_ERROR, `invalid number of elements (${length} for 1..2)`);
+      hash.set(pair.items[0], pair.items[1] ?? null);
+    }
+  } else if (args.length % 2 === 1) raise(ARGUMENT_ERROR, 'odd number of arguments for Hash');
+  else for (let i = 0; i < args.length; i += 2) hash.set(args[i], args[i + 1]);
+  return hash;
 }
 
 const keysOf = (hash: RHash): Iterable<Value> => mapped(entriesOf(hash), ({ key }) => key);
@@ -166,8 +183,8 @@ export const hashMethods = methodsOf<RHash>(HASH, {
 });
 
 export const hashClassMethods = methodsOf<Value>(HASH.rubyClass, {
-  new: {
-    ...method<Value>(
+  '[]': method([0, Infinity], (_self, args) => hashOf(args)),
+new: { ...method<Value>(
       [0, 1],
       (_self, args, block) => {
         if (block !== null && args.length > 0) wrongArgumentCount(args.length, 0, 0);

@@ -114,7 +114,7 @@ export function* indexOf(self: Collection, [wanted]: Value[], block: RProc | nul
 }
 
 export function hasBlockOrArgument({ args, hasBlock }: CallShape): boolean {
-  return hasBlock || (args !== null && args.length > 0);
+  return args?.length === 1 || (hasBlock && args?.length === 0);
 }
 
 export const reductionMethods = methodsOf<Collection>(ENUMERABLE, {
@@ -122,7 +122,7 @@ export const reductionMethods = methodsOf<Collection>(ENUMERABLE, {
   'any?': quantifier(true, 1, 1),
   'none?': quantifier(true, 1, 0),
   'one?': quantifier(true, 2, 1),
-  'count': withOptionalBlock([0, 1], countOf),
+  'count': { ...withOptionalBlock([0, 1], countOf), admits: atMost(1) },
   'include? member?': method(1, (self, [wanted]) => {
     for (const item of itemsOf(self)) if (isEqual(item, wanted)) return true;
     return false;

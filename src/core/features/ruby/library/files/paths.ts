@@ -1,6 +1,7 @@
 // File's methods that work on the text of a path, and never look at a disk.
-import { posix } from 'node:path';
+
 import { toOctets } from '../../../../system/octets.js';
+import { MAX_ITEMS, charge } from '../../objects/budget.js';
 import { ARGUMENT_ERROR, raise } from '../../objects/exceptions.js';
 import { type Method, method } from '../../objects/methods.js';
 import { RArray, RString, type Value } from '../../objects/values.js';
@@ -61,10 +62,24 @@ function expanded(path: string, base: Value): string {
   if (user) raise(ARGUMENT_ERROR, `user ${user} doesn't exist`);
   if (user === '') {
     const home = process.env.HOME ?? raise(ARGUMENT_ERROR, "couldn't find HOME environment -- expanding '~'");
-    return posix.resolve(toOctets(home) + path.slice(1));
+    return normalized(toOctets(home) + path.slice(1));
   }
-  if (path[0] === '/') return posix.resolve(path);
-  return posix.resolve(base === null ? toOctets(process.cwd()) : expanded(toPath(base), null), path);
+  if (path[0] === '/') return normalized(path);
+  const start = base === null ? toOctets(process.cwd()) : expanded(toPath(base), null);
+  return normalized(start.endsWith('/') ? start + path : `${start}/${path}`);
+}
+
+/** Ruby keeps the slashes that a path begins with, until `..` takes away its first name. */
+function normalized(path: string): string {
+  let root = path.slice(0, `${path}.`.search(/[^/]/));
+  const names: string[] = [];
+  for (const name of path.split('/', MAX_ITEMS)) {
+    charge(1);
+    if (name === '' || name === '.') continue;
+if (name !== '..') names.push(name);
+    else if (names.pop() !== undefined && names.length === 0) root = '/';
+  }
+  return root + names.join('/');
 }
 
 export const pathMethods: Record<string, Method> = {

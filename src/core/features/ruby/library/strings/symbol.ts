@@ -40,6 +40,6 @@ export const symbolMethods = methodsOf<string>(SYMBOL, {
   'empty?': method(0, (self) => self === ''),
   'to_s': method(0, (self) => new RString(self)),
   'name': method(0, frozenString),
-  'to_sym': method(0, (self) => self),
+  'to_sym intern': method(0, (self) => self),
   'inspect': method(0, (self) => new RString(`:${PLAIN.test(scanned(self)) ? self : quoted(self)}`)),
 });
