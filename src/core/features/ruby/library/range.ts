@@ -37,9 +37,8 @@ function covers({ begin, end, excludesEnd }: RRange, value: Value): boolean {
 
 function includes(self: RRange, value: Value): boolean {
   const { begin, end } = self;
-  if (
-    (begin === null && end === null) ||
-    [begin, end].some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')
+  const deciding = begin === null && end === null ? [value] : [begin, end];
+if (deciding.some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')
   )
     return covers(self, value);
   if (begin === null || end === null) raise(TYPE_ERROR, 'cannot determine inclusion in beginless/endless ranges');

@@ -27,7 +27,7 @@ function padTo({ items }: RArray, length: number): void {
 
 function fromStart(self: RArray, index: number): number {
   const { length } = self.items;
-  if (index < -length) raise(INDEX_ERROR, `index ${index} too small for array; minimum: -${length}`);
+  if (index < -length) raise(INDEX_ERROR, `index ${index} too small for array; minimum: ${-length}`);
   return index < 0 ? index + length : index;
 }
 

@@ -82,12 +82,12 @@ function* windows(self: Collection, size: number): Generator<Value> {
 }
 
 function zip(self: Collection, others: Value[]): RArray {
+  if (self instanceof RArray && self.items.length === 0) return new RArray([]);
+  const checked = (other: Value): Collection =>
+    isCollection(other) ? other : raise(TYPE_ERROR, `wrong argument type ${className(other)} (must respond to :each)`);
+  if (!(self instanceof RArray)) others.forEach(checked);
   const items = listOf(itemsOf(self));
-  if (self instanceof RArray && items.length === 0) return new RArray([]);
-  const columns = others.map((other) => {
-    if (isCollection(other)) return items.length === 0 ? [] : firstOf(itemsOf(other), items.length);
-    raise(TYPE_ERROR, `wrong argument type ${className(other)} (must respond to :each)`);
-  });
+  const columns = others.map((other) => (items.length === 0 ? [] : firstOf(itemsOf(checked(other)), items.length)));
   reserveItems(items.length * columns.length);
   return new RArray(items.map((item, i) => new RArray([item, ...columns.map((column) => column[i] ?? null)])));
 }

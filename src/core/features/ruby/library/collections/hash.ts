@@ -87,8 +87,9 @@ function hashOf(args: Value[]): RHash {
   if (only instanceof RHash) return copyOf(only);
   const hash = new RHash();
   if (only instanceof RArray) {
-    for (const pair of itemsOf(only)) {
-      if (!(pair instanceof RArray)) raise(ARGUMENT_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
+    for (const [index, pair] of only.items.entries()) {
+charge(1);
+      if (!(pair instanceof RArray)) raise(ARGUMENT_ERROR, `wrong element type ${kindOf(pair)} at ${index} (expected array)`);
       const { length } = pair.items;
       if (length < 1 || length > 2) raise(ARGUMENT_ERROR, `invalid number of elements (${length} for 1..2)`);
       hash.set(pair.items[0], pair.items[1] ?? null);
@@ -136,7 +137,11 @@ export const hashMethods = methodsOf<RHash>(HASH, {
   'to_h': withOptionalBlock([0, 0], function* (self, _args, block) {
     if (block === null) return self;
     const hash = new RHash();
-    for (const { key, value } of entriesOf(self)) addPair(hash, yield block.call([key, value]), '');
+    for (const { key, value } of entriesOf(self)) {
+const pair = yield block.call([key, value]);
+if (!(pair instanceof RArray)) raise(TYPE_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
+addPair(hash, pair, '');
+}
     return hash;
   }),
   'dup': method(0, duplicate),

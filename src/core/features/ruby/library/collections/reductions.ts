@@ -70,8 +70,8 @@ function* sum(self: Collection, [start = 0]: Value[], block: RProc | null): Step
   if (self instanceof RRange && block === null && isInteger(self.begin) && isInteger(self.end)) {
     const last = subtract(self.end, Number(self.excludesEnd));
     const count = add(subtract(last, self.begin), 1);
-    const first = isInteger(start) ? start : new RFloat(strictFloat(start));
-    return doubleOf(count) <= 0 ? first : add(first, divide(multiply(count, add(last, self.begin)), 2));
+    if (doubleOf(count) <= 0) return start;
+return add(isInteger(start) ? start : new RFloat(strictFloat(start)), divide(multiply(count, add(last, self.begin)), 2));
   }
   let total = start;
   let error = 0;

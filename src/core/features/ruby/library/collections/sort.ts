@@ -4,11 +4,11 @@ import { charge } from '../../objects/budget.js';
 import { ARRAY, ENUMERABLE } from '../../objects/classes.js';
 import { type Method, iterator, methodsOf } from '../../objects/methods.js';
 import type { RProc } from '../../objects/proc.js';
-import { checkFrozen } from '../../objects/send.js';
+import { checkFrozen, send } from '../../objects/send.js';
 import { RArray, type Value } from '../../objects/values.js';
 import { type Result, type Steps, drive } from '../../objects/wait.js';
 import { compare, signOf } from '../compare.js';
-import { type Collection, append, itemsOf, listOf } from './items.js';
+import { type Collection, append } from './items.js';
 
 /** Gives `items` in the order of their `keys`. */
 function* ordered(items: Value[], keys: Value[], block: RProc | null): Steps<RArray> {
@@ -34,13 +34,17 @@ function* ordered(items: Value[], keys: Value[], block: RProc | null): Steps<RAr
   return new RArray(order.map((index) => items[index]));
 }
 
+function copyOfItems(self: Collection): Value[] {
+ return (send(self, 'to_a', []) as RArray).items.slice();
+}
+
 function sorted(self: Collection, block: RProc | null): Steps<RArray> {
-  const items = listOf(itemsOf(self));
+  const items = copyOfItems(self);
   return ordered(items, items, block);
 }
 
 function* sortedBy(self: Collection, block: RProc | null): Steps<RArray> {
-  const [items, keys] = [listOf(itemsOf(self)), [] as Value[]];
+  const [items, keys] = [copyOfItems(self), [] as Value[]];
   for (const item of items) append(keys, yield (block as RProc).call([item]));
   return yield* ordered(items, keys, null);
 }

@@ -24,11 +24,14 @@ export function parseInteger(text: string, base: number, strict: boolean): Integ
   const start = at;
   const isDigit = (place: number): boolean => digitOf(text.charCodeAt(place)) < base;
   while (isDigit(at) || (at > start && text[at] === '_' && isDigit(at + 1))) at++;
-  if (strict && (at === start || !isBlank(text.slice(at)))) return null;
+  if (strict && at === start) return null;
   const digits = text.slice(start, at).replace(/^[0_]+|_/g, '');
   if (digits.length * Math.log2(base) > MAX_BITS) outOfMemory();
   const value = valueOf(digits, base);
-  return checked(sign === '-' ? -value : value);
+  // In a number that is long or has an underscore, Ruby takes a null byte for the end of the text.
+const endsAtNull = text[at] === '\0' && (value >= 2 ** 32 || text.slice(start, at).includes('_'));
+if (strict && !endsAtNull && !isBlank(text.slice(at))) return null;
+return checked(sign === '-' ? -value : value);
 }
 
 /** Null if `strict` is set and the text is not a number and nothing else. */
@@ -42,7 +45,7 @@ export function parseDouble(text: string, strict: boolean): number | null {
   }
   const plain = text.includes('_') ? text.replace(/(?<=\d)_(?=\d)/g, '') : text;
   const match = DECIMAL.exec(plain);
-  if (match === null) return strict ? null : 0;
+  if (match === null || /^[+-]?0x/i.test(match[1] + plain[match[0].length])) return strict ? null : 0;
   return strict && !isBlank(plain.slice(match[0].length)) ? null : Number(match[1]);
 }
 

@@ -96,9 +96,9 @@ export const editMethods = methodsOf<RString>(STRING, {
     return text.startsWith(prefix) ? text.slice(prefix.length) : text;
   }),
   ...pair('delete_suffix', 1, (text, [suffix]) => withoutSuffix(text, toText(suffix))),
-  ...pair('tr', 2, translated),
-...pair('delete', [0, Infinity], withoutBytes),
-...pair('squeeze', [0, Infinity], squeezed),
+  'tr': copying(2, translated),
+'delete': copying([0, Infinity], withoutBytes),
+'squeeze': copying([0, Infinity], squeezed),
   'reverse': copying(0, reversed),
   'succ next': copying(0, successor),
   'reverse!': method(0, (self) => {
