@@ -32,6 +32,13 @@ module H2O
     def fetch(name, *) = self[name] || super
   end
 
+  # Compiled handlers cannot tell whether "time" has been required, so this is always there.
+  module HttpDate
+    def httpdate = getutc.strftime("%a, %d %b %Y %T GMT")
+
+    Time.prepend(self)
+  end
+
   # Digest::HMAC, as mruby-digest has it (RFC 2104).
   class Hmac
     def self.digest(data, key, algorithm) = new(key, algorithm).update(data).digest
@@ -88,7 +95,8 @@ module H2O
         ::Digest.const_set(:HMAC, Hmac)
       elsif feature == "json"
         ::JSON.singleton_class.prepend(JsonOfBytes)
-        [Hash, Array, String, Integer, Float, NilClass, TrueClass, FalseClass, Symbol].each { |type| type.prepend(ToJsonOfBytes) }
+        [Hash, Array, String, Integer, Float, NilClass, TrueClass, FalseClass, Symbol, Range, Regexp, MatchData, Time]
+          .each { |type| type.prepend(ToJsonOfBytes) }
       end
     end
 
