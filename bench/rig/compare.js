@@ -48,7 +48,10 @@ export async function compare({ servers = {}, variants = {}, tls = false, http3 
 }
 
 export function printComparison(rows) {
-  const base = rows.find((row) => row.name === 'baseline') ?? rows.find((row) => row.name === 'h2o');
+  const base =
+    rows.find((row) => row.name === 'baseline') ??
+    rows.find((row) => row.name === 'h2o') ??
+    rows.find((row) => row.name === 'nginx');
   const cells = (values) =>
     console.log(
       `  ${values[0].padEnd(8)}${values

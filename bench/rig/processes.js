@@ -19,6 +19,12 @@ export function residentMegabytes(pid) {
   return Number(/VmRSS:\s+(\d+)/.exec(read(`/proc/${pid}/status`))?.[1] ?? 0) / 1024;
 }
 
+/** The proportional size of a whole tree, in which a page that several processes share counts once. */
+export function proportionalMegabytes(pid) {
+  const sizeOf = (each) => Number(/^Pss:\s+(\d+)/m.exec(read(`/proc/${each}/smaps_rollup`))?.[1] ?? 0);
+  return processTree(pid).reduce((sum, each) => sum + sizeOf(each), 0) / 1024;
+}
+
 function tasksOf(pid) {
   try {
     return readdirSync(`/proc/${pid}/task`).map((task) => `/proc/${pid}/task/${task}`);

@@ -26,6 +26,16 @@ export function addBaseline(directory) {
   SERVER_NAMES.splice(1, 0, 'baseline');
 }
 
+/** Makes another build of H2O the server named "h2o". */
+export function useH2o(program) {
+  if (!existsSync(program)) throw new Error(`${program} does not exist`);
+  SERVERS.h2o.program = resolve(program);
+}
+
+export function describeH2o() {
+  return execaSync(SERVERS.h2o.program, ['--version']).stdout.split('\n', 1)[0];
+}
+
 export function isInstalled(name) {
   return existsSync(SERVERS[name].program);
 }
@@ -33,7 +43,7 @@ export function isInstalled(name) {
 /** Debian's H2O and nginx have no HTTP/3. */
 export function hasHttp3(name) {
   if (name !== 'h2o') return name !== 'nginx';
-  return !/version 2\.[0-2]\./.test(execaSync(SERVERS.h2o.program, ['--version']).stdout);
+  return !/version 2\.[0-2]\./.test(describeH2o());
 }
 
 /** With `http3`, it also listens for QUIC on the same port. */

@@ -3,13 +3,14 @@ import { once } from 'node:events';
 import { readdirSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { rawConnection } from '../../test/support/clients.js';
 import { patternBytes, tempDir } from '../../test/support/files.js';
 import { CLI, writeConfig } from '../../test/support/h2o.js';
 import { compare, median, printComparison, roundRatios } from '../rig/compare.js';
 import { BROWSER_FLAGS, h2load, ownBench, wrk } from '../rig/load.js';
-import { processTree, residentMegabytes } from '../rig/processes.js';
+import { processTree, proportionalMegabytes, residentMegabytes } from '../rig/processes.js';
 import { startServer } from '../rig/servers.js';
 
 const smallSite = () => ({ '/': { 'file.dir': tempDir({ 'small.html': 'x'.repeat(612) }) } });
@@ -148,8 +149,12 @@ function spread() {
 
 /** From starting the command to the first answer, on both cores. */
 async function start({ rounds }) {
-  const config = writeConfig({ listen: { host: '127.0.0.1', port: 0 }, hosts: { default: { paths: smallSite() } } });
-  const times = [];
+  const config = writeConfig({
+    'num-threads': 4,
+    'listen': { host: '127.0.0.1', port: 0 },
+    'hosts': { default: { paths: smallSite() } },
+  });
+  const [times, sizes] = [[], []];
   for (let round = 0; round < rounds * 3; round++) {
     const startedAt = performance.now();
     const child = execa(process.execPath, [CLI, '-c', config], { reject: false });
@@ -160,10 +165,13 @@ async function start({ rounds }) {
       client.write('GET /small.html HTTP/1.0\r\n\r\n');
       await client.waitFor(/200 OK/);
       times.push(performance.now() - startedAt);
+      // The other workers may still be starting.
+      await sleep(1000);
+      sizes.push(proportionalMegabytes(child.pid));
       child.kill();
     }
   }
-  console.log(`  ${median(times).toFixed(0)} ms`);
+  console.log(`  ${median(times).toFixed(0)} ms, and then ${median(sizes).toFixed(0)} MB for the whole tree`);
 }
 
 export default {
@@ -175,5 +183,5 @@ export default {
   latency: { title: 'Latency at half load, HTTP/1', run: latency },
   idle: { title: '10,000 idle connections', run: idle },
   spread: { title: '4,000 connections over 4 workers', run: spread },
-  start: { title: 'Ready to serve', run: start },
+  start: { title: 'The first answer from four workers, and their memory', run: start },
 };

@@ -9,21 +9,17 @@ import { cpuSeconds, processTree, residentMegabytes } from '../rig/processes.js'
 import { LOAD_CORE } from '../rig/servers.js';
 
 const HOSTS = 5000;
+/** The client offers X25519 first, as browsers do, whatever this machine's own openssl.cnf prefers. */
+const CLIENT_SETTINGS = join(tempDir({ 'openssl.cnf': '' }), 'openssl.cnf');
 
 /** One at a time, so the rate is bound by the client: read the CPU figures. */
 async function fullHandshakes(origin, seconds) {
   const begun = performance.now();
-  const { stdout } = await execa('taskset', [
-    '-c',
-    LOAD_CORE,
-    'openssl',
-    's_time',
-    '-new',
-    '-time',
-    String(seconds),
-    '-connect',
-    new URL(origin).host,
-  ]);
+  const { stdout } = await execa(
+    'taskset',
+    ['-c', LOAD_CORE, 'openssl', 's_time', '-new', '-time', String(seconds), '-connect', new URL(origin).host],
+    { env: { OPENSSL_CONF: CLIENT_SETTINGS } },
+  );
   return {
     requests: Number(/(\d+) connections in \d+ real/.exec(stdout)[1]),
     seconds: (performance.now() - begun) / 1000,
@@ -83,7 +79,7 @@ async function startWithManyHosts({ rounds }) {
 }
 
 export default {
-  'handshake-ecdsa': handshakes('Full handshakes, P-256', 'ec', false),
+  'handshake-ecdsa': handshakes('Full handshakes, X25519 and P-256', 'ec', false),
   'handshake-rsa': handshakes('Full handshakes, RSA 2048', 'rsa', false),
   'handshake-neverbleed': handshakes('Full handshakes, RSA 2048 with Neverbleed', 'rsa', true),
   'tls-hosts': {

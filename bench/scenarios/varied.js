@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempDir } from '../../test/support/files.js';
 import { compare, printComparison } from '../rig/compare.js';
+import { LOAD_CORE, startServer } from '../rig/servers.js';
 import { variedHttp1, variedHttp2 } from '../rig/varied-load.js';
 import { writeVisitedFiles } from '../rig/visits.js';
 
@@ -24,7 +25,28 @@ function varied(protocol, tls, createLoad) {
   };
 }
 
+/** The backend shares the load's core, and its CPU time is not counted. */
+async function throughProxy(options) {
+  const backend = await startServer(
+    'h2o',
+    { paths: { '/': { 'file.dir': writeVisitedFiles() } } },
+    { core: LOAD_CORE },
+  );
+  const logs = tempDir();
+  const site = (name) => ({
+    'access-log': join(logs, name),
+    'paths': { '/': { 'proxy.reverse.url': `http://127.0.0.1:${backend.port}/` } },
+  });
+  const servers = { 'h2o-ts': site('h2o-ts'), 'baseline': site('baseline'), 'h2o': site('h2o') };
+  printComparison(await compare({ servers, tls: true, load: variedHttp1() }, options).finally(backend.stop));
+  rmSync(logs, { recursive: true });
+}
+
 export default {
+  'varied-proxy': {
+    title: '2,000 files, no two requests alike, logged, through the proxy, TLS in front',
+    run: throughProxy,
+  },
   'varied-http1': varied('HTTP/1', false, variedHttp1),
   'varied-http1-tls': varied('HTTP/1 with TLS', true, variedHttp1),
   'varied-http2-tls': varied('HTTP/2 with TLS, 16 connections of 4 streams', true, variedHttp2),

@@ -15,15 +15,17 @@ const anyPathToLeave = () =>
   oneOf(['/echo', '/hold', '/endless', '/proxy/echo', '/fastcgi/echo', '/behind/echo', '/files/2200000']);
 const anyTransfer = () => transfer(randomInt(1_000_000));
 
-/** Runs every kind of client for as long as `goesOn()`, adding to `counts` and `failures`. */
-export async function runTraffic(servers, goesOn, counts, failures) {
+/** Runs every kind of client for as long as `goesOn()`, adding to `counts` and `failures`. `rest` is in milliseconds. */
+export async function runTraffic(servers, goesOn, counts, failures, rest) {
   const overQuic = servers.steady.http3Url === undefined ? [] : [stayOnDeployed, breakOffQuic];
   await Promise.all(
     [browse, browse, browseBehind, visitDeployed, askSmall, breakOff, ...overQuic].map(async (visit) => {
-      while (goesOn())
+      while (goesOn()) {
         await inTime(visit(servers, counts), 'it').catch((error) =>
           sleep(100, failures.push(`${visit.name}: ${error.message}`)),
         );
+        if (rest > 0) await sleep(rest);
+      }
     }),
   );
 }
