@@ -78,6 +78,11 @@ export class BodyWriter implements BodySink {
     return false;
   }
 
+  /** The outbox copies what it is given. */
+  lend(chunk: Buffer): boolean {
+    return this.write(chunk);
+  }
+
   end(trailers: Fields | null): void {
     if (this.sent < this.length) return this.abort(new Error('it is shorter than its content-length'));
     if (this.length === -1) outbox.writeOctets(this.transport, lastChunk(trailers));

@@ -356,10 +356,9 @@ export class ClientConnection implements Carrier, TransportSink, TimerOwner, Bod
     if (call === null) return;
     call.responseBodyBytes += end - start;
     if (!call.wantsBody) return;
-    const piece = copyBytes(buffer, start, end);
-    if (delivery === null) this.firstPieces?.push(piece);
-    else if (this.decoder?.done === true) delivery.lastPiece = piece;
-    else delivery.body.write(piece);
+    if (delivery === null) this.firstPieces?.push(copyBytes(buffer, start, end));
+    else if (this.decoder?.done === true) delivery.lastPiece = copyBytes(buffer, start, end);
+    else delivery.body.writeLent(buffer, start, end);
   }
 
   private pace(delivery: Delivery): void {

@@ -3,6 +3,7 @@ import { type BodySink, type BodySource, BodyStream } from '../http/body-stream.
 import type { Fields } from '../http/fields.js';
 import { Spool, type SpoolOptions } from '../http/spool.js';
 import { messageOf } from '../system/errors.js';
+import { copyBytes } from '../system/octets.js';
 
 /**
  * Every upload is stored in case it must be sent again, but that is rare, so only this many bytes of it are held in
@@ -145,25 +146,18 @@ export class RequestBody implements BodySink, BodySource {
   }
 
   write(chunk: Buffer): boolean {
-    const { reader } = this;
-    const caughtUp = reader !== null && this.position === this.received;
-    this.received += chunk.length;
-    if (caughtUp && this.received > this.mostKept && this.lost === '')
-      this.lose(`only its first ${this.mostKept} bytes are kept`);
-    try {
-      if (this.lost === '') (this.kept as Spool).append(chunk);
-    } catch (error) {
-      this.lost = `it could not be stored: ${messageOf(error)}`;
-      this.storeFailed = true;
-      if (caughtUp) this.lose(this.lost);
-      else this.unstored = chunk;
-      this.endGathering();
-    }
-    if (!caughtUp && this.lost !== '') return false;
-    if (this.onGathered !== null) return true;
-    if (!caughtUp) return this.live?.ended === true && this.live.queued <= PIECE;
-    this.position = this.received;
-    return reader.write(chunk);
+    const reader = this.caughtUpReader();
+    this.keep(chunk, reader !== null, false);
+    if (reader !== null) return reader.write(chunk);
+    if (this.lost !== '') return false;
+    return this.onGathered !== null || (this.live?.ended === true && this.live.queued <= PIECE);
+  }
+
+  lend(chunk: Buffer): boolean {
+    const reader = this.caughtUpReader();
+    if (reader === null) return this.write(copyBytes(chunk, 0, chunk.length));
+    this.keep(chunk, true, true);
+    return reader.writeLent(chunk, 0, chunk.length);
   }
 
   end(trailers: Fields | null): void {
@@ -179,6 +173,28 @@ export class RequestBody implements BodySink, BodySource {
     this.error = error;
     this.endGathering();
     this.reader?.abort(error);
+  }
+
+  /** The reader, if it has had all that has come so far. */
+  private caughtUpReader(): BodyStream | null {
+    return this.position === this.received ? this.reader : null;
+  }
+
+  /** `passesOn` says that the reader is given the chunk too. */
+  private keep(chunk: Buffer, passesOn: boolean, isLent: boolean): void {
+    this.received += chunk.length;
+    if (passesOn) this.position = this.received;
+    if (this.lost !== '') return;
+    if (passesOn && this.received > this.mostKept) return this.lose(`only its first ${this.mostKept} bytes are kept`);
+    try {
+      (this.kept as Spool).append(chunk, isLent);
+    } catch (error) {
+      this.lost = `it could not be stored: ${messageOf(error)}`;
+      this.storeFailed = true;
+      if (passesOn) this.lose(this.lost);
+      else this.unstored = chunk;
+      this.endGathering();
+    }
   }
 
   private pieceAt(position: number): Buffer {

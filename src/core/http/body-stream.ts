@@ -1,10 +1,13 @@
 // A body that arrives over time: one producer, one consumer, back-pressure and cancellation.
-// A chunk belongs to whoever receives it: the producer never changes or reuses it.
+// A chunk belongs to whoever receives it: the producer never changes or reuses it. Only `lend` is an exception.
+import { copyBytes } from '../system/octets.js';
 import type { Fields } from './fields.js';
 
 export interface BodySink {
   /** Takes a chunk that is never empty. False asks for no more until the consumer calls `resume`. */
   write(chunk: Buffer): boolean;
+  /** Like `write`, for a chunk that is valid only during the call. A sink that copies its chunks anyway can have it. */
+  lend?(chunk: Buffer): boolean;
   end(trailers: Fields | null): void;
   /** The body was cut off. */
   abort(error: Error): void;
@@ -21,6 +24,8 @@ const SMALL_CHUNK = 1024;
 const SMALL_RUN = 64;
 /** A larger chunk goes on in pieces, so that back-pressure holds within it. */
 const LARGEST_CHUNK = 256 * 1024;
+/** A smaller chunk is cheap to copy, since Node cuts it from a shared buffer. */
+const SMALLEST_LENT = 4096;
 
 export class BodyStream implements BodySink {
   /** The producer has finished, cleanly or not, or the consumer has cancelled. */
@@ -51,6 +56,22 @@ export class BodyStream implements BodySink {
       return false;
     }
     if (!this.sink.write(chunk)) this.paused = true;
+    return !this.paused;
+  }
+
+  /** Like `write`, for part of a lent buffer. It is copied only if the consumer cannot be done with it at once. */
+  writeLent(buffer: Buffer, start: number, end: number): boolean {
+    const { sink } = this;
+    if (this.ended) return true;
+    if (
+      end - start < SMALLEST_LENT ||
+      end - start > LARGEST_CHUNK ||
+      sink?.lend === undefined ||
+      this.paused ||
+      this.queue.length > 0
+    )
+      return this.write(copyBytes(buffer, start, end));
+    if (!sink.lend(buffer.subarray(start, end))) this.paused = true;
     return !this.paused;
   }
 

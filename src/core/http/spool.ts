@@ -4,6 +4,7 @@ import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../system/errors.js';
 import { allocateChunk } from '../system/garbage.js';
+import { BLOCK, returnBlock, takeBlock } from '../system/spare-blocks.js';
 import type { BodyStream } from './body-stream.js';
 import { generateStream } from './body.js';
 
@@ -15,7 +16,6 @@ export interface SpoolOptions {
   setting?: string;
 }
 
-const BLOCK = 64 * 1024;
 const FIRST_BLOCK = 2048;
 /**
  * What all bodies together may keep in memory, unless the threshold is higher. Past it, any of more than a block moves
@@ -31,15 +31,20 @@ export class Spool {
   length = 0;
   /** Every block but the last is full, and BLOCK bytes long. */
   private blocks: Buffer[] = [];
+  /** A reader has been given part of a block, and may still have it. */
+  private isShared = false;
   private fd = -1;
   private closed = false;
 
   constructor(private readonly options: SpoolOptions) {}
 
-  /** Copies `chunk` in. Throws if the temporary file cannot be made or written. */
-  append(chunk: Buffer): void {
+  /**
+   * Adds `chunk`. Unless it is lent, the spool may keep the chunk itself, which must then never change. Throws if the
+   * temporary file cannot be made or written.
+   */
+  append(chunk: Buffer, isLent: boolean = true): void {
     if (this.closed) throw new Error('the stored body has been released');
-    if (this.fd === -1 && this.fitsInMemory(chunk.length)) this.store(chunk);
+    if (this.fd === -1 && this.fitsInMemory(chunk.length)) this.store(chunk, isLent);
     else this.appendToFile(chunk);
     this.length += chunk.length;
   }
@@ -50,6 +55,7 @@ export class Spool {
     const offset = position % BLOCK;
     const size = Math.min(BLOCK - offset, this.length - position);
     if (size <= 0) return Buffer.alloc(0);
+    this.isShared ||= this.fd === -1;
     if (this.fd === -1) return this.blocks[(position - offset) / BLOCK].subarray(offset, offset + size);
     const piece = allocateChunk(size);
     if (readSync(this.fd, piece, 0, size, position) !== size)
@@ -85,20 +91,22 @@ export class Spool {
 
   private dropBlocks(): void {
     if (this.blocks.length > 0) heldByAll -= this.length;
+    if (!this.isShared) for (const block of this.blocks) if (block.length === BLOCK) returnBlock(block);
     this.blocks = [];
   }
 
-  private store(chunk: Buffer): void {
+  private store(chunk: Buffer, isLent: boolean): void {
     heldByAll += chunk.length;
+    // Most bodies are one small chunk.
+    if (!isLent && this.length === 0 && chunk.length < BLOCK) return void (this.blocks = [chunk]);
     for (let taken = 0; taken < chunk.length;) {
       const offset = (this.length + taken) % BLOCK;
       const index = (this.length + taken - offset) / BLOCK;
       const needed = Math.min(BLOCK, offset + chunk.length - taken);
       const old: Buffer | undefined = this.blocks[index];
       if (old === undefined || old.length < needed) {
-        this.blocks[index] = Buffer.allocUnsafe(
-          index > 0 ? BLOCK : Math.min(BLOCK, Math.max(FIRST_BLOCK, needed, offset * 2)),
-        );
+        const size = index > 0 || needed > BLOCK / 8 ? BLOCK : Math.max(FIRST_BLOCK, needed, offset * 2);
+        this.blocks[index] = size === BLOCK ? takeBlock() : Buffer.allocUnsafe(size);
         old?.copy(this.blocks[index], 0, 0, offset);
       }
       taken += chunk.copy(this.blocks[index], offset, taken);

@@ -5,7 +5,6 @@ import { isRefusal, sendContinue } from '../http/early-response.js';
 import type { EngineSettings } from '../http/engine.js';
 import type { Fields } from '../http/fields.js';
 import { HttpError } from '../http/status.js';
-import { copyBytes } from '../system/octets.js';
 import { Timer } from '../system/timer.js';
 import { now } from '../system/turn.js';
 import { type BodyDecoder, LengthDecoder, type PayloadSink } from './body-decoder.js';
@@ -65,7 +64,7 @@ export class RequestBodyReader implements BodySource, PayloadSink {
       this.timer.set(settings.http1.bodyTimeout);
     }
     if (incoming === null) return;
-    this.paused = !incoming.write(copyBytes(buffer, start, end)) && !incoming.ended;
+    this.paused = !incoming.writeLent(buffer, start, end) && !incoming.ended;
     if (this.paused) this.awaitReader();
   }
 

@@ -104,6 +104,11 @@ export class ResponseWriter implements BodySink {
     return this.mayContinue(chunk.length);
   }
 
+  /** The outbox copies what it is given. */
+  lend(chunk: Buffer): boolean {
+    return this.write(chunk);
+  }
+
   end(trailers: Fields | null): void {
     const exchange = this.exchange as Exchange;
     if (exchange.progress.bytesSent < exchange.response.contentLength)

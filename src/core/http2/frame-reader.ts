@@ -2,6 +2,7 @@
 // strips padding, and joins a field block's CONTINUATION frames.
 import { MAX_HEAD_SIZE } from '../http/limits.js';
 import { InputBuffer } from '../net/input-buffer.js';
+import { PartialUnit } from '../net/partial-unit.js';
 import { ENHANCE_YOUR_CALM, FRAME_SIZE_ERROR, Http2Error, PROTOCOL_ERROR } from './errors.js';
 import * as frames from './frames.js';
 import { FRAME_HEADER_SIZE, type Priority, read31, readPriority } from './frames.js';
@@ -35,7 +36,7 @@ interface OpenBlock {
 const MAX_CONTINUATIONS = 128;
 
 export class FrameReader {
-  private readonly partial = new InputBuffer();
+  private readonly partial = new PartialUnit();
   private block: OpenBlock | null = null;
   private prefaceRead = 0;
   private first = true;

@@ -80,21 +80,22 @@ export class Sender implements Deferred {
     this.pump();
   }
 
-  pump(): void {
+  /** `fullWrite` is the size at which the frames so far are written. */
+  pump(fullWrite: number = FULL_WRITE): void {
     const { scheduler, transport } = this;
     this.due = true;
     try {
       for (let budget = FAIR_SHARE; ;) {
         if (this.listedCount > 0) this.visitListed();
         if (scheduler.idle || this.window <= 0 || this.resting || transport.buffered > 0) break;
-        if (outbox.heldFor(transport) > FULL_WRITE - SMALLEST_FRAME) {
+        if (outbox.heldFor(transport) > fullWrite - SMALLEST_FRAME) {
           outbox.flush();
           continue;
         }
         if (this.credit <= 0 && budget > 0) this.credit = this.askSocket();
         this.resting = this.credit <= 0 || budget <= 0;
         if (this.resting) return transport.awaitDrain();
-        const sent = this.sendData(scheduler.next());
+        const sent = this.sendData(scheduler.next(), fullWrite);
         this.credit -= sent;
         budget -= sent;
       }
@@ -157,10 +158,10 @@ export class Sender implements Deferred {
   }
 
   /** Returns the bytes sent. */
-  private sendData(stream: Stream): number {
+  private sendData(stream: Stream, fullWrite: number): number {
     const room = Math.min(
       FRAME_SIZE,
-      FULL_WRITE - outbox.heldFor(this.transport),
+      fullWrite - outbox.heldFor(this.transport),
       Math.max(this.credit, SMALLEST_FRAME),
     );
     const size = Math.min(stream.pending, stream.sendWindow, this.window, room);

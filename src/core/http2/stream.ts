@@ -5,6 +5,7 @@ import type { Fields } from '../http/fields.js';
 import type { Push, Responder, StreamInfo } from '../http/responder.js';
 import { Outgoing } from '../multiplex/outgoing.js';
 import { DEFAULT_LEVEL, type Schedulable } from '../multiplex/scheduler.js';
+import { copyBytes } from '../system/octets.js';
 import type { Http2Connection } from './connection.js';
 import { type DebugState, describeConnection } from './debug-state.js';
 import { INTERNAL_ERROR } from './errors.js';
@@ -12,6 +13,9 @@ import { DEFAULT_PRIORITY, type Priority } from './frames.js';
 import type { TreeNode } from './priority/tree.js';
 import type { UnreadUpload } from './unread-upload.js';
 import type { Upload } from './upload.js';
+
+/** A lent chunk is one read of at most 128 KiB. It goes out as one write, which leaves no small piece over. */
+const LENT_WRITE = 160 * 1024;
 
 export class Stream extends Outgoing implements Responder, StreamInfo, Schedulable<Stream> {
   priority: Priority = DEFAULT_PRIORITY;
@@ -63,6 +67,18 @@ export class Stream extends Outgoing implements Responder, StreamInfo, Schedulab
     if (this.pushed && connection.pusher?.accept(this) === false) return discardBody(body);
     if (body !== null) connection.priorities.onResponse(this);
     this.hold(body);
+  }
+
+  /** What can be sent at once is framed straight from the lent chunk, and only the rest is copied. */
+  lend(chunk: Buffer): boolean {
+    if (this.pending > 0) return this.write(copyBytes(chunk, 0, chunk.length));
+    const wantsMore = this.write(chunk);
+    try {
+      this.connection.sender.pump(LENT_WRITE);
+    } finally {
+      this.copyFirstChunk();
+    }
+    return wantsMore || this.pending === 0;
   }
 
   inform(status: number, fields: Fields): void {

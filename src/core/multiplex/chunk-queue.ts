@@ -1,3 +1,5 @@
+import { copyBytes } from '../system/octets.js';
+
 /** The part of a body that is at hand and waits to be copied into frames. */
 export class ChunkQueue {
   /** Body bytes at hand and not yet framed. */
@@ -31,6 +33,12 @@ export class ChunkQueue {
       this.chunkOffset = 0;
     }
     this.pending -= size;
+  }
+
+  /** Replaces what is left of the first chunk with a copy, since that chunk was only lent. */
+  protected copyFirstChunk(): void {
+    if (this.chunk !== null) this.chunk = copyBytes(this.chunk, this.chunkOffset, this.chunk.length);
+    this.chunkOffset = 0;
   }
 
   protected dropChunks(): void {

@@ -5,7 +5,6 @@ import type { Application, EngineSettings } from '../http/engine.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Fields } from '../http/fields.js';
 import { HttpError } from '../http/status.js';
-import { copyBytes } from '../system/octets.js';
 import { Timer, type TimerOwner } from '../system/timer.js';
 import { monotonic, now } from '../system/turn.js';
 
@@ -75,7 +74,7 @@ export abstract class RequestUpload<C extends UploadHost<S>, S extends UploadStr
       connection.uploadedAt = monotonic();
       this.awaitData();
     }
-    this.paused = !this.body.write(copyBytes(buffer, start, end)) && !this.body.ended;
+    this.paused = !this.body.writeLent(buffer, start, end) && !this.body.ended;
     if (this.paused) this.awaitReader();
     else this.returnCredit();
   }

@@ -14,7 +14,7 @@ export class InputBuffer {
   append(source: Buffer, start: number, end: number): void {
     const { length } = this;
     if (this.end + end - start > this.buffer.length) {
-      const grown = Buffer.allocUnsafe(Math.max(SMALLEST, length + end - start, length * 2));
+      const grown = this.allocate(Math.max(SMALLEST, length + end - start, length * 2));
       this.buffer.copy(grown, 0, this.start, this.end);
       this.buffer = grown;
       this.start = 0;
@@ -39,5 +39,10 @@ export class InputBuffer {
   clear(): void {
     this.buffer = EMPTY;
     this.start = this.end = 0;
+  }
+
+  /** Gives a buffer of at least this size. */
+  protected allocate(size: number): Buffer {
+    return Buffer.allocUnsafe(size);
   }
 }

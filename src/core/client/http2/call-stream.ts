@@ -141,14 +141,14 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
     const { delivery } = this;
     this.call.responseBodyBytes = this.received;
     if (end === start) return delivery !== null && !this.paused;
-    const piece = copyBytes(buffer, start, end);
     if (delivery === null) {
+      const piece = copyBytes(buffer, start, end);
       if (this.firstPieces === null) this.firstPieces = [piece];
       else this.firstPieces.push(piece);
       return false;
     }
-    if (this.received === this.bodyLength && this.outlasts()) delivery.lastPiece = piece;
-    else this.paused = !delivery.body.write(piece);
+    if (this.received === this.bodyLength && this.outlasts()) delivery.lastPiece = copyBytes(buffer, start, end);
+    else this.paused = !delivery.body.writeLent(buffer, start, end);
     this.setTimer();
     return !this.paused;
   }

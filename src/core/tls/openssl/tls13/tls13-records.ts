@@ -1,6 +1,6 @@
 // TLS 1.3's records after the handshake (RFC 8446 sections 4.6.3, 5 and 6). OpenSSL's own layer allocates twice and
 // copies twice for each record, which costs more than encrypting a small response.
-import { InputBuffer } from '../../../net/input-buffer.js';
+import { PartialUnit } from '../../../net/partial-unit.js';
 import { AddressMemo } from '../../../system/address-memo.js';
 import { monotonic } from '../../../system/turn.js';
 import type { OpenSsl } from '../openssl.js';
@@ -56,7 +56,7 @@ export class Tls13Records implements Records {
   ended = false;
   error: Error | null = null;
   /** The beginning of a record. */
-  private partial: InputBuffer | null = null;
+  private partial: PartialUnit | null = null;
   private idleRecords = 0;
   private idleSince = 0;
   /** How much of a KeyUpdate has come. It may be split over records. */
@@ -83,6 +83,7 @@ export class Tls13Records implements Records {
       if (partial.length === wanted) {
         this.partial = null;
         length = this.openRecord(partial.buffer, 0, wanted, 0);
+        partial.clear();
         break;
       }
       if (at === end || this.error !== null) return 0;
@@ -90,7 +91,7 @@ export class Tls13Records implements Records {
     }
     while (at < end && this.error === null && !this.ended) {
       const size = end - at < HEADER ? HEADER : this.sizeOf(buffer, at);
-      if (size > end - at) (this.partial = new InputBuffer()).append(buffer, at, end);
+      if (size > end - at) (this.partial = new PartialUnit()).append(buffer, at, end);
       else if (this.error === null) length += this.openRecord(buffer, at, size, length);
       at += size;
     }
