@@ -25,6 +25,7 @@ export function declareServe(program: Command): void {
     ['h2o serve ./dist --spa', 'serve a single-page application'],
     ['h2o serve ./public --tls', 'serve a directory at https://localhost:8080/'],
     ['h2o serve --proxy http://127.0.0.1:3000', 'stand in front of an application'],
+    ['h2o serve --proxy h2c://127.0.0.1:50051', 'the same over HTTP/2, as for gRPC'],
     ['h2o serve ./wordpress --php /run/php/php-fpm.sock', 'serve a PHP site, with index.php as its front controller'],
     ['h2o serve -c /etc/h2o/h2o.conf', 'run a configuration'],
   ]);

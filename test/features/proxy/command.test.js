@@ -11,6 +11,7 @@ import { execa } from 'execa';
 import { digest, startBackend } from '../../support/backends.js';
 import { freePort, request } from '../../support/clients.js';
 import { patternBytes, tempDir } from '../../support/files.js';
+import { grpcClient, startGrpcBackend } from '../../support/grpc.js';
 import { childrenOf, runH2o, startH2o, writeConfig } from '../../support/h2o.js';
 import { findProgram, testWith } from '../../support/programs.js';
 import { json } from '../../support/proxy-front.js';
@@ -71,6 +72,11 @@ test("with --preserve-host, no Location names the backend's port under another s
     const { headers } = await request(h2o.url, '/', { headers: { 'host': 'a.test', 'x-location': location } });
     t.like(headers, { 'location': expected, 'x-host': 'a.test' });
   }
+});
+
+test('serve --proxy with an h2c URL passes gRPC on', async (t) => {
+  const h2o = await startH2o(t, ['serve', '--proxy', (await startGrpcBackend(t)).url, '--listen', '0']);
+  t.is(await grpcClient(t, new URL(h2o.url).port).ask('hello'), 'hello');
 });
 
 test('serve --proxy refuses what is not a URL', async (t) => {
