@@ -123,8 +123,7 @@ test('--explain shows the default host, and that nothing answers', async (t) => 
 });
 
 test('--explain shows scripts, and how Ruby runs', async (t) => {
-  const path =
-    '{mruby.handler: "acl { deny { path == \'/a\' } }", mruby.handler: "proc { [399, {}, []] }", file.dir: DIR}';
+  const path = '{mruby.handler: "acl { deny { path == \'/a\' } }", mruby.handler: "proc { exit }", file.dir: DIR}';
   const text = `listen: 80\nfile.custom-handler: {extension: .php, fastcgi.connect: 9000}\nhosts: {a: {paths: {/: ${path}}}}`;
   const { stdout } = await run(['check-config', '--no-files', '--explain', 'http://a/'], text);
   t.regex(

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { tempDir } from '../support/files.js';
-import { HAS_RUBY, app, inVm, showing } from '../support/ruby.js';
+import { ENGINES, HAS_RUBY, app, checkEngine, showing } from '../support/ruby.js';
 import { compareWithH2o } from './harness.js';
 
 const root = tempDir({
@@ -39,46 +39,53 @@ const rulesAt = (mount) => [
   },
 ];
 
+/** H2O does not know `mruby.compile`. */
+async function forEngine(server, engine, { paths, ...settings }) {
+  if (server === 'h2o') return { paths, ...settings };
+  const config = { ...settings, 'mruby.compile': engine === 'compiled', 'hosts': { default: { paths } } };
+  await checkEngine({ listen: 0, ...config }, engine);
+  return { paths, ...settings, 'mruby.compile': engine === 'compiled' ? 'ON' : 'OFF' };
+}
+
 function statusAlone(response) {
   Object.assign(response, { headers: {}, body: '' });
 }
-
-compareWithH2o('a compiled acl', { paths: { '/c': { 'mruby.handler': RULES, 'file.dir': root } } }, rulesAt('/c'));
 
 const ENV =
   showing(`env.keys.sort.reject { |key| %w[REMOTE_PORT SERVER_PORT SERVER_SOFTWARE REQUEST_URI rack.early_hints rack.errors rack.input].include?(key) }
   .map { |key| "#{key}=#{env[key]}" }.join("\\n")`);
 
-if (HAS_RUBY) {
+for (const engine of HAS_RUBY ? ENGINES : ['compiled']) {
   compareWithH2o(
-    'Ruby handlers',
-    ({ port }) => ({
-      setenv: { COLOUR: 'blue' },
-      paths: {
-        '/v': { 'mruby.handler': inVm(RULES), 'file.dir': root },
-        '/env': ENV,
-        '/slash/': ENV,
-        '/echo': app('[200, {}, [env["rack.input"].read]]'),
-        '/headers': app(
-          '[201, { "X-A" => "1\\n2", "x-number" => 1, "x-empty" => "", "content-length" => "2" }, ["a", 1, "c"]]',
-        ),
-        '/stream': app('body = Object.new; def body.each; yield "a"; yield "b"; end; [200, {}, body]'),
-        '/pass': { ...app('[399, { "x-kept" => "1" }, []]'), 'file.dir': root },
-        '/raise': app('raise "no"'),
-        '/json': showing(
-          'JSON.generate(JSON.parse(\'{"a":["é",1.5,null]}\')) + { "a" => [1, nil], :b => "c" }.to_s + "é".size.to_s',
-        ),
-        '/digest': showing('Digest::SHA1.hexdigest("a") + Digest::HMAC.hexdigest("a", "key", Digest::SHA1)'),
-        '/fetch': app(`http_request("http://127.0.0.1:${port}/echo", method: "POST", body: "sent").join`),
-        '/unreachable': app('http_request("http://127.0.0.1:1/").join'),
-        '/dos': {
-          'mruby.handler':
-            'require "dos_detector.rb"\nDoSDetector.new({ :strategy => DoSDetector::CountingStrategy.new({ ' +
-            ':threshold => 2, :period => 1000000 }) })',
+    `Ruby handlers, ${engine}`,
+    ({ name, port }) =>
+      forEngine(name, engine, {
+        setenv: { COLOUR: 'blue' },
+        paths: {
+          '/v': { 'mruby.handler': RULES, 'file.dir': root },
+          '/env': ENV,
+          '/slash/': ENV,
+          '/echo': app('[200, {}, [env["rack.input"].read]]'),
+          '/headers': app(
+            '[201, { "X-A" => "1\\n2", "x-number" => 1, "x-empty" => "", "content-length" => "2" }, ["a", 1, "c"]]',
+          ),
+          '/stream': app('body = Object.new; def body.each; yield "a"; yield "b"; end; [200, {}, body]'),
+          '/pass': { ...app('[399, { "x-kept" => "1" }, []]'), 'file.dir': root },
+          '/raise': app('raise "no"'),
+          '/json': showing(
+            'JSON.generate(JSON.parse(\'{"a":["é",1.5,null]}\')) + { "a" => [1, nil], :b => "c" }.to_s + "é".size.to_s',
+          ),
+          '/digest': showing('Digest::SHA1.hexdigest("a") + Digest::HMAC.hexdigest("a", "key", Digest::SHA1)'),
+          '/fetch': app(`http_request("http://127.0.0.1:${port}/echo", method: "POST", body: "sent").join`),
+          '/unreachable': app('http_request("http://127.0.0.1:1/").join'),
+          '/dos': {
+            'mruby.handler':
+              'require "dos_detector.rb"\nDoSDetector.new({ :strategy => DoSDetector::CountingStrategy.new({ ' +
+              ':threshold => 2, :period => 1000000 }) })',
+          },
+          '/divide': showing('7 / 2'),
         },
-        '/divide': showing('7 / 2'),
-      },
-    }),
+      }),
     [
       ...rulesAt('/v'),
       ...['/env', '/env/a%20b/../c?d=%20', '/x/../%65nv/y', '/slash/', '/slash/a'].map((path) => ({

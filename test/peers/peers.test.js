@@ -14,7 +14,7 @@ let running = null;
 test.after.always(stopSite);
 
 for (const site of SITES) {
-  const { serial } = site.ruby && !HAS_RUBY ? rubyTest : testWith('debian-h2o', ...(site.needs ?? []));
+  const { serial } = site.ruby === 'Ruby VM' && !HAS_RUBY ? rubyTest : testWith('debian-h2o', ...(site.needs ?? []));
   for (const [title, request, options = {}] of site.cases) {
     serial(`${site.title}: ${title}`, async (t) => {
       const sides = await serversOf(site);
@@ -43,7 +43,7 @@ async function runCase({ theirs, ours }, request, options, protocol) {
 async function serversOf(site) {
   if (running?.site !== site) {
     await stopSite();
-    running = { site, started: startSite(site.config) };
+    running = { site, started: startSite(site.config, site.ruby) };
   }
   return running.started;
 }

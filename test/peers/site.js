@@ -2,6 +2,8 @@
 import { startPair } from '../compat/harness.js';
 import { makeCertificate } from '../support/certificates.js';
 import { freePort } from '../support/clients.js';
+import { writeConfig } from '../support/h2o.js';
+import { checkEngine } from '../support/ruby.js';
 import { writeDocuments } from './documents.js';
 import { startMocks } from './mocks.js';
 
@@ -9,9 +11,9 @@ let shared;
 
 /**
  * Gives `theirs`, `ours` and `stop`. Each side is as `startPair` gives it, with `name`, `mocks`, `names`, `fill` and
- * `anonymise`.
+ * `anonymise`. Our Ruby handlers must run in `rubyEngine`, if that is given.
  */
-export async function startSite(config) {
+export async function startSite(config, rubyEngine) {
   const common = await (shared ??= makeSharedNames());
   const teardowns = [];
   const owner = { teardown: (step) => teardowns.push(step) };
@@ -35,7 +37,10 @@ export async function startSite(config) {
         fill: (value) => fill(value, names),
         anonymise: (text) => anonymise(text, names),
       };
-      return fill(config, names);
+      if (rubyEngine === undefined || name === 'h2o') return fill(config, names);
+      const text = `mruby.compile: ${rubyEngine === 'compiled' ? 'ON' : 'OFF'}\n${fill(config, names)}`;
+      await checkEngine(writeConfig(`listen: 0\n${text}`), rubyEngine);
+      return text;
     });
     return { theirs: { ...pair.theirs, ...extras.h2o }, ours: { ...pair.ours, ...extras['h2o-ts'] }, stop };
   } catch (error) {

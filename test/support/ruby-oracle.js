@@ -48,6 +48,7 @@ export async function startOracle() {
   const server = createServer({
     'listen': { host: '127.0.0.1', port: 0 },
     'mruby.timeout': 100,
+    'mruby.compile': false,
     'hosts': { default: { paths: { '/': { 'mruby.handler': HANDLER } } } },
   });
   const [{ url }] = await server.listen();

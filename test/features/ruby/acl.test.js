@@ -1,12 +1,12 @@
 // Access rules, each compiled and in the VM.
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
+import ava from 'ava';
 import { clientOf } from '../../../dist/core/features/ruby/request-facts.js';
 import { Fields } from '../../../dist/core/http/fields.js';
 import { tempDir } from '../../support/files.js';
 import { handledBy } from '../../support/handler.js';
-import { inVm, rubyTest as test } from '../../support/ruby.js';
-import { startSite } from '../../support/site.js';
+import { inBothEngines, startRubySite } from '../../support/ruby.js';
 
 const passwords = join(
   tempDir({ users: `ann:{SHA}${createHash('sha1').update('sé:cret').digest('base64')}\n` }),
@@ -33,45 +33,40 @@ const detector = (options) => ({
   ...passed,
 });
 
-let site;
-test.before(async () => {
-  const paths = Object.entries(RULES).flatMap(([name, code]) =>
-    [
-      ['compiled', code],
-      ['vm', inVm(code)],
-    ].map(([kind, text]) => [
-      `/${kind}/${name}`,
-      { 'trusted-proxies': TRUSTED[name], 'mruby.handler': text, ...passed },
-    ]),
-  );
-  const strategy = (options) => `strategy: DoSDetector::CountingStrategy.new(${options})`;
-  site = await startSite(null, {
-    paths: {
-      ...Object.fromEntries(paths),
-      '/dos': detector(strategy('threshold: 3, period: 1000')),
-      '/dos-peer': detector(
-        `${strategy('threshold: 2, period: 1000')}, forwarded: false, callback: lambda { |_, detected, ip| [200, ` +
-          '{}, ["#{detected} #{ip}"]] }',
-      ),
-      '/dos-small': detector(`${strategy('threshold: 2, period: 1000')}, cache_size: 2`),
-      '/dos-clock': {
-        'mruby.handler': `s, client = DoSDetector::CountingStrategy.new(period: 10, threshold: 2, ban_period: 100), {}
-      proc { [200, {}, [[0, 10, 19, 50, 118, 129].map { |now| s.detect?(client, now, {})[0] }.join(" ")]] }`,
+inBothEngines(({ engine, test }) => {
+  let site;
+  test.before(async () => {
+    const paths = Object.entries(RULES).map(([name, code]) => [
+      `/${name}`,
+      { 'trusted-proxies': TRUSTED[name], 'mruby.handler': code, ...passed },
+    ]);
+    const strategy = (options) => `strategy: DoSDetector::CountingStrategy.new(${options})`;
+    site = await startRubySite(null, engine, {
+      paths: {
+        ...Object.fromEntries(paths),
+        '/dos': detector(strategy('threshold: 3, period: 1000')),
+        '/dos-peer': detector(
+          `${strategy('threshold: 2, period: 1000')}, forwarded: false, callback: lambda { |_, detected, ip| [200, ` +
+            '{}, ["#{detected} #{ip}"]] }',
+        ),
+        '/dos-small': detector(`${strategy('threshold: 2, period: 1000')}, cache_size: 2`),
+        '/dos-clock': {
+          'mruby.handler': `s, client = DoSDetector::CountingStrategy.new(period: 10, threshold: 2, ban_period: 100), {}
+      proc { [200, {}, [[0, 10, 19, 50, 118, 129].map { |now| s.detect?(client, 1000 + now, {})[0] }.join(" ")]] }`,
+        },
       },
-    },
+    });
   });
-});
-test.after.always(() => site?.close());
+  test.after.always(() => site?.close());
 
-const from = (address, more) => ({ headers: { 'x-forwarded-for': address, ...more } });
-const statuses = async (requests) => {
-  const all = [];
-  for (const [path, options] of requests) all.push((await site.get(path, options)).status);
-  return all;
-};
+  const from = (address, more) => ({ headers: { 'x-forwarded-for': address, ...more } });
+  const statuses = async (requests) => {
+    const all = [];
+    for (const [path, options] of requests) all.push((await site.get(path, options)).status);
+    return all;
+  };
 
-for (const kind of ['compiled', 'vm']) {
-  test(`${kind}: no spelling of a path passes a rule on it`, async (t) => {
+  test('no spelling of a path passes a rule on it', async (t) => {
     for (const path of [
       '/admin',
       '/%61dmin',
@@ -82,12 +77,12 @@ for (const kind of ['compiled', 'vm']) {
       '/x/%2e%2e/admin',
       '/../path/admin',
     ]) {
-      t.like(await site.get(`/${kind}/path${path}`), { status: 403, text: 'Forbidden' }, path);
+      t.like(await site.get(`/path${path}`), { status: 403, text: 'Forbidden' }, path);
     }
-    t.is((await site.get(`/${kind}/path/admin/../public`)).text, 'passed');
+    t.is((await site.get('/path/admin/../public')).text, 'passed');
   });
 
-  test(`${kind}: addr is the last address that a trusted proxy wrote`, async (t) => {
+  test('addr is the last address that a trusted proxy wrote', async (t) => {
     const cases = [
       ['who', '127.0.0.1, 203.0.113.9', '203.0.113.9'],
       ['who', '127.0.0.1, 203.0.113.9, 10.0.0.2', '203.0.113.9'],
@@ -98,14 +93,11 @@ for (const kind of ['compiled', 'vm']) {
       ['distrusting', '203.0.113.9', '127.0.0.1'],
     ];
     for (const [name, header, client] of cases)
-      t.is((await site.get(`/${kind}/${name}`, from(header, { 'x-is': client }))).status, 201, `${name} ${header}`);
-    t.is(
-      (await site.get(`/${kind}/who`, { headers: { 'x_forwarded_for': '192.0.2.1', 'x-is': '192.0.2.1' } })).text,
-      'passed',
-    );
+      t.is((await site.get(`/${name}`, from(header, { 'x-is': client }))).status, 201, `${name} ${header}`);
+    t.is((await site.get('/who', { headers: { 'x_forwarded_for': '192.0.2.1', 'x-is': '192.0.2.1' } })).text, 'passed');
   });
 
-  test(`${kind}: TrieAddr matches IPv4 and IPv6`, async (t) => {
+  test('TrieAddr matches IPv4 and IPv6', async (t) => {
     const addresses = [
       '192.0.2.255',
       '198.51.100.7',
@@ -116,13 +108,13 @@ for (const kind of ['compiled', 'vm']) {
       '2001:db9::1',
     ];
     t.deepEqual(
-      await statuses(addresses.map((address) => [`/${kind}/blocks`, from(address)])),
+      await statuses(addresses.map((address) => ['/blocks', from(address)])),
       [200, 200, 200, 200, 403, 403, 403],
     );
   });
 
-  test(`${kind}: Htpasswd lets in only a known user, and names them`, async (t) => {
-    const path = `/${kind}/password`;
+  test('Htpasswd lets in only a known user, and names them', async (t) => {
+    const path = '/password';
     t.like(await site.get(path), {
       status: 401,
       text: 'Authorization Required',
@@ -134,16 +126,36 @@ for (const kind of ['compiled', 'vm']) {
         [path, { auth: 'ann:wrong' }],
         [path, { auth: 'bob:sé:cret' }],
         [`${path}/%2ehtpasswd`, { auth: 'ann:sé:cret' }],
-        [`/${kind}/missing`, { auth: 'ann:sé:cret' }],
-        [`/${kind}/some/public`],
-        [`/${kind}/some/private`],
+        ['/missing', { auth: 'ann:sé:cret' }],
+        ['/some/public'],
+        ['/some/private'],
       ]),
       [401, 401, 404, 500, 200, 401],
     );
   });
-}
 
-test('without trusted-proxies, only a loopback, private or Unix-socket peer is believed', (t) => {
+  test('DoSDetector bans each client by itself, which cannot be escaped by forging an address', async (t) => {
+    const clients = ['192.0.2.1', '192.0.2.1', '192.0.2.2', '192.0.2.1', '192.0.2.9, 192.0.2.1', '192.0.2.2'];
+    t.deepEqual(await statuses(clients.map((client) => ['/dos', from(client)])), [200, 200, 200, 403, 403, 200]);
+  });
+
+  test('DoSDetector takes forwarded, callback and cache_size', async (t) => {
+    t.deepEqual(
+      [(await site.get('/dos-peer', from('192.0.2.1'))).text, (await site.get('/dos-peer', from('192.0.2.2'))).text],
+      ['false 127.0.0.1', 'true 127.0.0.1'],
+    );
+    t.deepEqual(
+      await statuses([1, 2, 1, 3, 1, 2].map((host) => ['/dos-small', from(`192.0.2.${host}`)])),
+      [200, 200, 403, 200, 403, 200],
+    );
+  });
+
+  test('counts and bans run out', async (t) => {
+    t.is((await site.get('/dos-clock')).text, 'false false true true true false');
+  });
+});
+
+ava('without trusted-proxies, only a loopback, private or Unix-socket peer is believed', (t) => {
   const headers = new Fields();
   headers.add('x-forwarded-for', '192.0.2.1');
   const believed = (address) =>
@@ -153,24 +165,4 @@ test('without trusted-proxies, only a loopback, private or Unix-socket peer is b
     [],
   );
   t.deepEqual(['203.0.113.9', '172.32.0.1', '100.64.0.1', '2001:db8::1'].filter(believed), []);
-});
-
-test('DoSDetector bans each client by itself, which cannot be escaped by forging an address', async (t) => {
-  const clients = ['192.0.2.1', '192.0.2.1', '192.0.2.2', '192.0.2.1', '192.0.2.9, 192.0.2.1', '192.0.2.2'];
-  t.deepEqual(await statuses(clients.map((client) => ['/dos', from(client)])), [200, 200, 200, 403, 403, 200]);
-});
-
-test('DoSDetector takes forwarded, callback and cache_size', async (t) => {
-  t.deepEqual(
-    [(await site.get('/dos-peer', from('192.0.2.1'))).text, (await site.get('/dos-peer', from('192.0.2.2'))).text],
-    ['false 127.0.0.1', 'true 127.0.0.1'],
-  );
-  t.deepEqual(
-    await statuses([1, 2, 1, 3, 1, 2].map((host) => ['/dos-small', from(`192.0.2.${host}`)])),
-    [200, 200, 403, 200, 403, 200],
-  );
-});
-
-test('counts and bans run out', async (t) => {
-  t.is((await site.get('/dos-clock')).text, 'false false true true true false');
 });

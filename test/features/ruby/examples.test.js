@@ -3,19 +3,18 @@
 import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import ava from 'ava';
 import { request } from '../../support/clients.js';
 import { startApplication } from '../../support/fastcgi.js';
 import { tempDir } from '../../support/files.js';
 import { runH2o, startH2o, writeConfig } from '../../support/h2o.js';
-import { rubyTest as test, startBackend } from '../../support/ruby.js';
+import { checkEngine, inBothEngines, startBackend } from '../../support/ruby.js';
 import { until } from '../../support/wait.js';
 
 const root = tempDir({ 'index.html': 'home', 'a.css': 'css', 'admin/index.html': 'admin' });
 const secrets = tempDir({ '.htpasswd': `ann:{SHA}${createHash('sha1').update('secret').digest('base64')}\n` });
-const logs = tempDir();
-chmodSync(logs, 0o777);
 
-const examples = ({ backend, fastcgi }) => ({
+const examples = ({ backend, fastcgi, logs }) => ({
   'reverse-proxy': String.raw`
 mruby.handler: |
   Proc.new do |env|
@@ -135,125 +134,132 @@ access-log:
 });
 
 /** The first example's first line is line 7. */
-function configOf(byHost) {
+function configOf(byHost, more = '') {
   const hosts = Object.entries(byHost).map(
     ([name, text]) => `  ${name}:\n    paths:\n      "/":${text.replaceAll('\n', '\n        ')}\n`,
   );
-  return writeConfig(`listen: { host: 127.0.0.1, port: 0 }\nnum-threads: 1\nhosts:\n${hosts.join('')}`);
+  return writeConfig(`listen: { host: 127.0.0.1, port: 0 }\nnum-threads: 1\nhosts:\n${hosts.join('')}${more}`);
 }
 
-let server;
-const closers = [];
-test.before(async () => {
-  const backend = await startBackend(async (incoming, response) => {
-    const body = Buffer.concat(await incoming.toArray());
-    response
-      .writeHead(200, { 'x-backend': 'yes' })
-      .end(`${incoming.method} ${incoming.url} ${incoming.headers['user-agent']} ${body}`.trim());
+inBothEngines(({ engine, test }) => {
+  const logs = tempDir();
+  chmodSync(logs, 0o777);
+  let server;
+  const closers = [];
+  test.before(async () => {
+    const backend = await startBackend(async (incoming, response) => {
+      const body = Buffer.concat(await incoming.toArray());
+      response
+        .writeHead(200, { 'x-backend': 'yes' })
+        .end(`${incoming.method} ${incoming.url} ${incoming.headers['user-agent']} ${body}`.trim());
+    });
+    closers.push(backend.close);
+    const application = await startApplication(null);
+    closers.push(application.close);
+    const hosts = examples({ backend: backend.url, fastcgi: application.connect, logs });
+    const file = configOf(hosts, engine === 'compiled' ? '' : 'mruby.compile: OFF\n');
+    await checkEngine(file, engine);
+    server = await startH2o(null, ['-c', file]);
   });
-  closers.push(backend.close);
-  const application = await startApplication(null);
-  closers.push(application.close);
-  server = await startH2o(null, ['-c', configOf(examples({ backend: backend.url, fastcgi: application.connect }))]);
-});
-test.after.always(async () => {
-  await server?.stop();
-  await Promise.all(closers.map((close) => close()));
-});
-
-const get = (host, path, { from, agent, ...options } = {}) =>
-  request(server.url, path, {
-    ...options,
-    headers: { host, ...(from && { 'x-forwarded-for': from }), ...(agent && { 'user-agent': agent }) },
+  test.after.always(async () => {
+    await server?.stop();
+    await Promise.all(closers.map((close) => close()));
   });
 
-test('a reverse proxy', async (t) => {
-  t.like(await get('reverse-proxy', '/a?b', { method: 'PUT', agent: 'me', body: 'data' }), {
-    text: 'PUT /a?b me data',
-    headers: { 'x-backend': 'yes' },
+  const get = (host, path, { from, agent, ...options } = {}) =>
+    request(server.url, path, {
+      ...options,
+      headers: { host, ...(from && { 'x-forwarded-for': from }), ...(agent && { 'user-agent': agent }) },
+    });
+
+  test('a reverse proxy', async (t) => {
+    t.like(await get('reverse-proxy', '/a?b', { method: 'PUT', agent: 'me', body: 'data' }), {
+      text: 'PUT /a?b me data',
+      headers: { 'x-backend': 'yes' },
+    });
   });
-});
 
-test('Basic authentication', async (t) => {
-  t.like(await get('basic-auth', '/'), { status: 401, headers: { 'www-authenticate': 'Basic realm="realm-name"' } });
-  t.is((await get('basic-auth', '/', { auth: 'ann:secret' })).text, 'home');
-});
-
-test('access control', async (t) => {
-  t.is((await get('acl', '/admin/', { agent: 'curl' })).text, 'admin');
-  t.is((await get('acl', '/', { from: '203.0.113.1', agent: 'CURL/8' })).status, 403);
-  t.like(await get('acl', '/', { from: '203.0.113.66' }), { status: 503, text: 'Service Unavailable' });
-  t.like(await get('acl', '/was/moved', { from: '192.168.0.1', agent: 'curl' }), {
-    status: 301,
-    headers: { location: 'https://example.com/' },
+  test('Basic authentication', async (t) => {
+    t.like(await get('basic-auth', '/'), { status: 401, headers: { 'www-authenticate': 'Basic realm="realm-name"' } });
+    t.is((await get('basic-auth', '/', { auth: 'ann:secret' })).text, 'home');
   });
-  t.is((await get('acl', '/admin/', { from: '203.0.113.1', auth: 'ann:secret' })).text, 'admin');
-  // Ruby gives the last block to `new`.
-  t.is((await get('acl', '/', { from: '203.0.113.1' })).status, 401);
-  t.regex(server.output(), /h2o\.conf:\d+:\d+: warning: Ruby gives this block to Htpasswd.new/);
-});
 
-test('the valid acl', async (t) => {
-  t.deepEqual(
-    [(await get('valid-acl', '/')).status, (await get('valid-acl', '/', { from: '203.0.113.1' })).status],
-    [200, 403],
-  );
-});
-
-test('address blocks', async (t) => {
-  t.deepEqual(
-    [
-      (await get('blocks', '/', { from: '172.31.0.1' })).status,
-      (await get('blocks', '/', { from: '172.32.0.1' })).status,
-    ],
-    [200, 403],
-  );
-});
-
-test('hello world', async (t) => {
-  t.like(await get('hello', '/'), { status: 200, text: 'Hello world\n', headers: { 'content-type': 'text/plain' } });
-});
-
-test('restricting access to 192.168.', async (t) => {
-  t.like(await get('restrict', '/'), { status: 403, text: 'access forbidden\n' });
-  t.is((await get('restrict', '/', { from: '192.168.1.1' })).text, 'home');
-});
-
-test('rewriting a URL with delegation', async (t) => {
-  t.is((await get('delegate', '/user/ann', { agent: 'me' })).text, 'GET /user.php?user=ann me');
-});
-
-test('cache-control for some files', async (t) => {
-  t.like(await get('cache-control', '/a.css'), { text: 'css', headers: { 'cache-control': 'max-age=86400' } });
-  t.like(await get('cache-control', '/'), { text: 'home', headers: { 'cache-control': undefined } });
-});
-
-test('pushing assets', async (t) => {
-  t.like(await get('push', '/'), {
-    status: 200,
-    headers: { link: '</css/style.css>; rel=preload; as=style, </js/app.js>; rel=preload; as=script' },
+  test('access control', async (t) => {
+    t.is((await get('acl', '/admin/', { agent: 'curl' })).text, 'admin');
+    t.is((await get('acl', '/', { from: '203.0.113.1', agent: 'CURL/8' })).status, 403);
+    t.like(await get('acl', '/', { from: '203.0.113.66' }), { status: 503, text: 'Service Unavailable' });
+    t.like(await get('acl', '/was/moved', { from: '192.168.0.1', agent: 'curl' }), {
+      status: 301,
+      headers: { location: 'https://example.com/' },
+    });
+    t.is((await get('acl', '/admin/', { from: '203.0.113.1', auth: 'ann:secret' })).text, 'admin');
+    // Ruby gives the last block to `new`.
+    t.is((await get('acl', '/', { from: '203.0.113.1' })).status, 401);
+    t.regex(server.output(), /h2o\.conf:\d+:\d+: warning: Ruby gives this block to Htpasswd.new/);
   });
-  t.like(await get('push', '/a.png'), { status: 200, headers: { link: undefined } });
-});
 
-test('the HTTP client', async (t) => {
-  t.like(await get('client', '/any'), { text: 'GET / undefined', headers: { 'x-backend': 'yes' } });
-});
-
-test('logging a request body', async (t) => {
-  t.like(await get('logging', '/', { method: 'POST', body: '{"a":1}' }), {
-    status: 204,
-    headers: { 'x-fallthru-set-postdata': undefined },
+  test('the valid acl', async (t) => {
+    t.deepEqual(
+      [(await get('valid-acl', '/')).status, (await get('valid-acl', '/', { from: '203.0.113.1' })).status],
+      [200, 403],
+    );
   });
-  await get('logging', '/');
-  const file = join(logs, 'access-log.json');
-  await until(() => existsSync(file) && readFileSync(file, 'utf8').split('\n').length === 3);
-  t.is(
-    readFileSync(file, 'utf8').replace(/\d{10}/g, 'T'),
-    String.raw`{"POST": {\"a\"=>1, \"time\"=>T}}
+
+  test('address blocks', async (t) => {
+    t.deepEqual(
+      [
+        (await get('blocks', '/', { from: '172.31.0.1' })).status,
+        (await get('blocks', '/', { from: '172.32.0.1' })).status,
+      ],
+      [200, 403],
+    );
+  });
+
+  test('hello world', async (t) => {
+    t.like(await get('hello', '/'), { status: 200, text: 'Hello world\n', headers: { 'content-type': 'text/plain' } });
+  });
+
+  test('restricting access to 192.168.', async (t) => {
+    t.like(await get('restrict', '/'), { status: 403, text: 'access forbidden\n' });
+    t.is((await get('restrict', '/', { from: '192.168.1.1' })).text, 'home');
+  });
+
+  test('rewriting a URL with delegation', async (t) => {
+    t.is((await get('delegate', '/user/ann', { agent: 'me' })).text, 'GET /user.php?user=ann me');
+  });
+
+  test('cache-control for some files', async (t) => {
+    t.like(await get('cache-control', '/a.css'), { text: 'css', headers: { 'cache-control': 'max-age=86400' } });
+    t.like(await get('cache-control', '/'), { text: 'home', headers: { 'cache-control': undefined } });
+  });
+
+  test('pushing assets', async (t) => {
+    t.like(await get('push', '/'), {
+      status: 200,
+      headers: { link: '</css/style.css>; rel=preload; as=style, </js/app.js>; rel=preload; as=script' },
+    });
+    t.like(await get('push', '/a.png'), { status: 200, headers: { link: undefined } });
+  });
+
+  test('the HTTP client', async (t) => {
+    t.like(await get('client', '/any'), { text: 'GET / undefined', headers: { 'x-backend': 'yes' } });
+  });
+
+  test('logging a request body', async (t) => {
+    t.like(await get('logging', '/', { method: 'POST', body: '{"a":1}' }), {
+      status: 204,
+      headers: { 'x-fallthru-set-postdata': undefined },
+    });
+    await get('logging', '/');
+    const file = join(logs, 'access-log.json');
+    await until(() => existsSync(file) && readFileSync(file, 'utf8').split('\n').length === 3);
+    t.is(
+      readFileSync(file, 'utf8').replace(/\d{10}/g, 'T'),
+      String.raw`{"POST": {\"a\"=>1, \"time\"=>T}}
 {"POST": {\"default\"=>\"true\", \"time\"=>T}}
 `,
-  );
+    );
+  });
 });
 
 const IGNORED = String.raw`
@@ -284,7 +290,7 @@ file.dir: ${root}`,
   'an ignored acl, as printed': [IGNORED, /h2o\.conf:12:\d+: error: Ruby syntax error/],
 };
 for (const [title, [text, message]] of Object.entries(MISCONFIGURATIONS)) {
-  test(`serve and check-config refuse ${title}`, async (t) => {
+  ava(`serve and check-config refuse ${title}`, async (t) => {
     const file = configOf({ default: text });
     for (const command of ['serve', 'check-config']) {
       const { exitCode, all } = await runH2o([command, '-c', file], { all: true });

@@ -8,12 +8,11 @@ import { PACKAGE_ROOT } from '../../../dist/core/system/version.js';
 import { request } from '../../support/clients.js';
 import { tempDir } from '../../support/files.js';
 import { runH2o, startH2o, writeConfig } from '../../support/h2o.js';
-import { rubyTest as test } from '../../support/ruby.js';
-import { startSite } from '../../support/site.js';
+import { ENGINES, checkEngine, inBothEngines, rubyTest as test, startRubySite } from '../../support/ruby.js';
 import { until } from '../../support/wait.js';
 
 /** The code's first line is line 8. */
-const configOf = (code) =>
+const configOf = (code, engine = 'compiled') =>
   writeConfig(`listen: { host: 127.0.0.1, port: 0 }
 num-threads: 1
 hosts:
@@ -21,63 +20,11 @@ hosts:
     paths:
       /:
         mruby.handler: |
-${code.replace(/^/gm, '          ')}\n`);
+${code.replace(/^/gm, '          ')}
+mruby.compile: ${engine === 'compiled' ? 'ON' : 'OFF'}\n`);
 
 const plan = (directives) =>
   loadConfig({ listen: 0, hosts: { default: { paths: { '/': directives } } } }, { inProcess: true });
-const engineOf = async (code) =>
-  (await plan({ 'mruby.handler': code })).plan.steps.find(({ name }) => name === 'mruby.handler').marks.note;
-
-test('a handler that is only rules is compiled', async (t) => {
-  const programs = [
-    'acl {}',
-    'acl do\n  deny { path == "/é" }\nend',
-    'Htpasswd.new("/a", "b")',
-    'require "/usr/local/share/h2o/mruby/htpasswd.rb"\nHtpasswd.new("/a", "b")',
-    'bad = "192.0.2.1" # one client\nacl { deny { addr == bad } }',
-    'acl { use Htpasswd.new("/a", "b") { anything at all } }',
-  ];
-  for (const code of programs) t.is(await engineOf(code), 'compiled', code);
-});
-
-test('anything else goes to the VM whole', async (t) => {
-  const conditions = [
-    'unknown == "a"',
-    'path.size > 3',
-    'path =~ /(a)\\1/',
-    'path =~ /a#{1}/',
-    'path =~ /é/',
-    'path =~ /a b/x',
-    'path.match("a.")',
-    'path == "\\u00e9"',
-    'path == "#{1}"',
-    'path',
-    '(path == "a") == true',
-    'puts 1; true',
-    '|path| path == "a"',
-    '/(?<path>a)/ =~ addr',
-    'path.start_with?(/a/)',
-    'header(:a) == ""',
-    'addr(nil) == ""',
-    '',
-  ];
-  const programs = [
-    ...conditions.map((condition) => `acl { deny { ${condition} } }`),
-    'A = "a"\nacl { deny { path == A } }',
-    'require "other"\nacl {}',
-    'acl { deny if true }',
-    'acl { use proc {} }',
-    'acl { respond(99) }',
-    'acl { respond(200, { "a b" => "c" }) }',
-    'a = "a"\na << "b"\nacl { deny { path == a } }',
-    't = TrieAddr.new.add("nonsense")\nacl {}',
-    't = TrieAddr.new\nacl { deny { t.add(addr).match?(addr) } }',
-    '# encoding: utf-8\nacl { deny { path == "é" } }',
-    'Htpasswd.new(ENV["A"], "b")',
-  ];
-  for (const code of programs) t.is(await engineOf(code), 'Ruby VM', code);
-});
-
 test('errors name the line of the configuration, or of the file', async (t) => {
   const first = async (loading) => (await loading).diagnostics[0];
   t.like(await first(loadConfig(configOf('a = "é"\nb = "é" + )\nproc {}'))), {
@@ -122,36 +69,40 @@ test('code of any shape gets a plan or an error, and leaves the parser fit for t
       code.slice(0, 80),
     );
   }
-  t.is(await engineOf('acl { deny }'), 'compiled');
+  t.is((await plan({ 'mruby.handler': 'acl { deny }' })).plan.steps.at(-1).marks.note, 'compiled');
 });
 
-test.serial('an exception while a handler is evaluated stops serve at its line', async (t) => {
-  const { exitCode, stderr } = await runH2o(['serve', '-c', configOf('a = 1\nrequire "no_such_library"\nproc {}')]);
-  t.is(exitCode, 78);
-  t.regex(
-    stderr,
-    /h2o\.conf:9:\d+: error: the Ruby handler cannot be loaded: cannot load such file -- no_such_library/,
-  );
-  t.notRegex(stderr, /listening/);
-});
-
-const UNFIT = {
-  '42': /must respond to call/,
-  '2.times.map { acl {} }.last': /acl can be called only once/,
-  'rules = acl {}\nrules.method(:call)': /the result of acl is ignored/,
-  'acl { allow { true } if TrieAddr.new.add("10.0.0.0/33") }': /"10.0.0.0\/33" is not an IP address/,
-};
-for (const [code, message] of Object.entries(UNFIT)) {
-  test.serial(`what only running can show is refused too: ${message.source}`, async (t) => {
-    await t.throwsAsync(startSite(t, { paths: { '/': { 'mruby.handler': code } } }), { name: 'ConfigError', message });
+inBothEngines(({ engine, test }) => {
+  test.serial('an exception while a handler is evaluated stops serve at its line', async (t) => {
+    const file = configOf('a = 1\n{}.fetch(a)\nproc {}', engine);
+    await checkEngine(file, engine);
+    const { exitCode, stderr } = await runH2o(['serve', '-c', file]);
+    t.is(exitCode, 78);
+    t.regex(stderr, /h2o\.conf:9:\d+: error: the Ruby handler cannot be loaded: key not found: 1 \(KeyError\)/);
+    t.notRegex(stderr, /listening/);
   });
-}
+
+  const UNFIT = {
+    '42': /must respond to call/,
+    '2.times.map { acl {} }.last': /acl can be called only once/,
+    'rules = acl {}\n[proc {}].first': /the result of acl is ignored/,
+    'acl { allow { true } if TrieAddr.new.add("10.0.0.0/33") }': /"10.0.0.0\/33" is not an IP address/,
+  };
+  for (const [code, message] of Object.entries(UNFIT)) {
+    test.serial(`what only running can show is refused too: ${message.source}`, async (t) => {
+      await t.throwsAsync(startRubySite(t, engine, { paths: { '/': { 'mruby.handler': code } } }), {
+        name: 'ConfigError',
+        message,
+      });
+    });
+  }
+});
 
 test('--explain says which engine runs', async (t) => {
   const explain = async (code) =>
     (await runH2o(['check-config', '-c', configOf(code), '--explain', 'http://localhost/'])).stdout;
   t.regex(await explain('acl { deny }'), /mruby\.handler.*compiled/);
-  t.regex(await explain('proc {}'), /mruby\.handler.*Ruby VM/);
+  t.regex(await explain('proc { exit }'), /mruby\.handler.*Ruby VM/);
 });
 
 test('--version names the engine', async (t) => {
@@ -181,17 +132,17 @@ async function serveFrom(t, folder, code) {
   return (await until(() => /listening on (\S+)/.exec(output), 'the server to listen', 60_000))[1];
 }
 
-test.serial('without the optional package, compiled rules work and the error says how to install it', async (t) => {
+test.serial('without the optional package, compiled handlers work and the error says how to install it', async (t) => {
   const folder = install({ withRuby: false });
   const run = (...args) => execa(process.execPath, [join(folder, 'dist/cli.js'), ...args], { reject: false });
-  const { exitCode, stderr } = await run('serve', '-c', configOf('proc {}'));
+  const { exitCode, stderr } = await run('serve', '-c', configOf('proc { exit }'));
   t.is(exitCode, 78);
   t.regex(
     stderr,
     /h2o\.conf:7:9: error: this handler needs Ruby, which is not installed: .*npm install --include=optional/,
   );
   t.notRegex((await run('--version')).stdout, /mruby/);
-  t.is((await request(await serveFrom(t, folder, 'acl { deny }'), '/')).status, 403);
+  t.is((await request(await serveFrom(t, folder, 'proc { [200, {}, [[1].to_json]] }'), '/')).text, '[1]');
 });
 
 test.serial('a VM is replaced when the install can no longer be read', async (t) => {
@@ -209,12 +160,12 @@ test.serial('a VM is replaced when the install can no longer be read', async (t)
 
 const testAsRoot = process.getuid() === 0 ? test.serial : test.skip;
 
-testAsRoot('no handler is evaluated as root (needs root)', async (t) => {
-  const file = join(tempDir({ private: 'for root alone' }), 'private');
-  chmodSync(file, 0o600);
-  const server = await startH2o(t, [
-    '-c',
-    configOf(`seen = (File.read("${file}") rescue $!.class)\nproc { [200, {}, [seen.to_s]] }`),
-  ]);
-  t.is((await request(server.url, '/')).text, 'Errno::EACCES');
-});
+for (const engine of ENGINES)
+  testAsRoot(`${engine}: no handler is evaluated as root (needs root)`, async (t) => {
+    const file = join(tempDir({ private: 'for root alone' }), 'private');
+    chmodSync(file, 0o600);
+    const config = configOf(`seen = (File.read("${file}") rescue $!.class)\nproc { [200, {}, [seen.to_s]] }`, engine);
+    await checkEngine(config, engine);
+    const server = await startH2o(t, ['-c', config]);
+    t.is((await request(server.url, '/')).text, 'Errno::EACCES');
+  });

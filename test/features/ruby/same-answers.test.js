@@ -1,11 +1,9 @@
 // Compiled rules are held to the answers of Ruby itself.
 import http from 'node:http';
 import fc from 'fast-check';
-import { Matcher } from '../../../dist/core/features/ruby/acl/matcher.js';
-import { parsePattern } from '../../../dist/core/features/ruby/acl/pattern.js';
 import { AddressSet, parseBlock } from '../../../dist/core/net/cidr.js';
 import { loadConfig } from '../../../dist/core/plan/load.js';
-import { inVm, rubyTest as test, showing } from '../../support/ruby.js';
+import { onlyInVm, rubyTest as test, showing } from '../../support/ruby.js';
 import { startSite } from '../../support/site.js';
 
 const seed = Number(process.env.H2O_TEST_SEED ?? 20_160_105);
@@ -16,19 +14,12 @@ const joined = (part, maxLength, minLength = 0) =>
 /** A template whose holes are arbitraries. */
 const code = (strings, ...holes) => fc.tuple(...holes).map((values) => String.raw({ raw: strings }, ...values));
 
-const patternPart = of(
-  ...String.raw`a b A B z 1 - \/ \. . ^ $ \A \z \b \B \d \w \W \s \S \h \n [a-c] [^a] [^\WB] [-a] [a-] [Z-b] [\d.] [^\n] | * + ? *? {2} {1,2} {2,} ( ) (?: (a|b) (ab|^)`.split(
-    ' ',
-  ),
+const atom = of(...String.raw`a b A B z 1 - \/ \. . \d \w \W \s \h \n [a-c] [^a] [\d.] (a|b) (?:ab|^a)`.split(' '));
+const patternPart = fc.oneof(
+  { weight: 4, arbitrary: code`${atom}${of('', '', '*', '+', '?', '{2}')}` },
+  of('^', '$', '\\A', '\\z', '\\b', '|'),
 );
-const oddPart = of(
-  ...String.raw`[ ] { } {,2} ++ {2}? \Z \1 (?=a) (?i) [a&&b] [[:alpha:]] [\w-a] [a-\d] [--a] [] \x61 \- & #`.split(' '),
-);
-const pattern = fc.tuple(
-  joined(fc.oneof({ weight: 12, arbitrary: patternPart }, oddPart), 7, 1),
-  of('', 'i', 'm', 'im'),
-);
-const known = pattern.filter(([source, flags]) => parsePattern(source, flags) !== null && !source.includes('#'));
+const known = fc.tuple(joined(patternPart, 4, 1), of('', 'i', 'm', 'im'));
 
 const literal = of(
   '""',
@@ -124,10 +115,10 @@ const requests = sample(
 const paths = Object.fromEntries(
   programs.flatMap((program, i) => [
     [`/c/${i}`, { 'mruby.handler': program }],
-    [`/v/${i}`, { 'mruby.handler': inVm(program) }],
+    [`/v/${i}`, onlyInVm({ 'mruby.handler': program })],
   ]),
 );
-const INPUT = '$VERBOSE = nil; input = JSON.parse(env["rack.input"].read)';
+const INPUT = 'input = JSON.parse(env["rack.input"].read)';
 
 let site;
 const agent = new http.Agent({ keepAlive: true, maxSockets: 8 });
@@ -136,10 +127,10 @@ test.before(async () => {
     'mruby.timeout': 100,
     'paths': {
       ...paths,
-      '/patterns': showing(`${INPUT}; texts = input["texts"].map { |text| text.unpack1("m") }
-      input["patterns"].map { |source, flags| r = eval("/#{source}/#{flags}".b); texts.map { |text| r.match?(text) ? 1 : 0 }.join }.to_json`),
-      '/blocks': showing(`${INPUT}
+      '/blocks': onlyInVm(
+        showing(`${INPUT}
       input["blocks"].map { |block| (set = TrieAddr.new.add(block); input["addresses"].map { |each| set.match?(each) ? 1 : 0 }.join) rescue nil }.to_json`),
+      ),
     },
   });
 });
@@ -173,33 +164,6 @@ test('random rules give the same responses compiled as in the VM', async (t) => 
     }),
   );
   t.deepEqual([...seen].sort(), [200, 204, 302, 308, 403, 404, 503]);
-});
-
-test('random patterns match the texts that they match in Ruby', async (t) => {
-  const patterns = sample(known, 1500);
-  const texts = sample(
-    joined(of('a', 'a', 'b', 'A', 'B', 'z', '1', '-', '/', '.', ' ', '\n', '\v', '_', '\xe9', '\xa0'), 6),
-    60,
-  );
-  const expected = await askRuby('/patterns', {
-    patterns,
-    texts: texts.map((each) => Buffer.from(each, 'latin1').toString('base64')),
-  });
-  patterns.forEach(([source, flags], i) => {
-    const matcher = new Matcher(parsePattern(source, flags));
-    t.deepEqual(
-      texts.filter((each) => matcher.test(each)),
-      texts.filter((_, j) => expected[i][j] === '1'),
-      `/${source}/${flags}`,
-    );
-  });
-});
-
-test('patterns that make other engines backtrack for ever, or that need many states, still get their answer', (t) => {
-  t.false(new Matcher(parsePattern('^(a+)+$', '')).test(`${'a'.repeat(100_000)}!`));
-  const matcher = new Matcher(parsePattern('a[ab]{14}$', ''));
-  for (const each of sample(fc.array(of('a', 'b'), { minLength: 2000, maxLength: 2000 }), 6))
-    t.is(matcher.test(each.join('')), each.at(-15) === 'a');
 });
 
 test('TrieAddr accepts and matches the same addresses in both', async (t) => {

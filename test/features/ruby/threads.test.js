@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import http2 from 'node:http2';
 import { join } from 'node:path';
 import { tempDir } from '../../support/files.js';
-import { app, rubyTest as test, showing, startBackend } from '../../support/ruby.js';
+import { app, onlyInVm, rubyTest as test, showing, startBackend } from '../../support/ruby.js';
 import { startSite } from '../../support/site.js';
 import { until } from '../../support/wait.js';
 
@@ -38,7 +38,7 @@ test.serial(
       'mruby.timeout': 100,
       'paths': {
         '/busy': busyUntil(root),
-        '/quick': showing('1'),
+        '/quick': onlyInVm(showing('1')),
         '/proxy': { 'proxy.reverse.url': backend.url },
         '/': { 'mruby.handler': 'acl { allow }', 'file.dir': root },
       },
@@ -61,6 +61,7 @@ const root = tempDir({ 'needed': '', 'a.txt': 'a' });
 test.before(async () => {
   site = await startSite(null, {
     'mruby.timeout': 2,
+    'mruby.compile': false,
     'paths': {
       '/spin': app('loop {}'),
       '/note': showing(`File.write("${root}/notes", env["QUERY_STRING"], mode: "a")`),

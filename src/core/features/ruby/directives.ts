@@ -2,23 +2,22 @@ import { existsSync } from 'node:fs';
 import { GLOBAL, directive } from '../../config/directive.js';
 import { seconds } from '../../config/quantities.js';
 import type { Entry, Scope } from '../../config/scope.js';
-import { type Shape, filePath, integer, located, mismatch, refine } from '../../config/shapes.js';
+import { type Shape, filePath, flag, integer, located, mismatch, refine } from '../../config/shapes.js';
 import { type Feature, type Planner, step } from '../../feature-api/feature.js';
-import type { Step } from '../../feature-api/plan.js';
+import type { Marks, Step } from '../../feature-api/plan.js';
 import { planClient } from '../../forwarding/client-directives.js';
 import { resolvePath } from '../../system/resolve-path.js';
 import { trustedProxies } from '../trusted-proxies/directives.js';
-import type runRules from './acl/run-rules.js';
-import type { examine as Examine } from './examine.js';
+import type { Candidate } from './choose-engines.js';
 import type { PoolOptions } from './pool.js';
 import type runInVm from './run-in-vm.js';
-import { HOW_TO_INSTALL, findRuby } from './vm/package.js';
 import type { Script } from './vm/protocol.js';
 
-let examine: typeof Examine;
+let compiler: typeof import('./examine.js') & typeof import('./choose-engines.js');
 
 async function load(): Promise<void> {
-  ({ examine } = await import('./examine.js'));
+  const [examining, choosing] = await Promise.all([import('./examine.js'), import('./choose-engines.js')]);
+  compiler = { ...examining, ...choosing };
 }
 
 const code: Shape<Script> = {
@@ -38,7 +37,7 @@ const handler = directive({
   load,
   help:
     'Ruby code whose value is a Rack application. A status of 399 passes the request to the next handler. ' +
-    'Code that is only an acl block or an Htpasswd is compiled, and starts no Ruby VM.',
+    'Everyday Ruby is compiled to JavaScript, and anything else runs in a Ruby VM.',
 });
 const handlerFile = directive({
   name: 'mruby.handler-file',
@@ -70,63 +69,62 @@ const timeout = directive({
   default: 10,
   origin: 'h2o-ts',
   help:
-    'The seconds for which a Ruby handler may run without waiting. Then it gets a 503 and its VM is replaced. Time ' +
+    'The seconds for which a Ruby handler may run without waiting. Then it gets a 503, and if it is in a VM, that is replaced. Time ' +
     'in sleep and join does not count.',
+});
+
+const compile = directive({
+  name: 'mruby.compile',
+  levels: ['global', 'host', 'path'],
+  shape: flag,
+  default: true,
+  origin: 'h2o-ts',
+  help: 'Compiles each Ruby handler to JavaScript if it can be. OFF runs them all in the Ruby VM.',
 });
 
 export const ruby: Feature = {
   title: 'Ruby',
-  directives: [handler, handlerFile, handlerPath, threads, timeout],
+  directives: [handler, handlerFile, handlerPath, threads, timeout, compile],
   steps: (scope, planner) => [
     ...scope.own(handler).flatMap((entry) => planHandler(entry, entry.value, scope, planner)),
     ...scope.own(handlerFile, handlerPath).flatMap((entry) => {
       const text = planner.readFile(entry.value, 'Ruby');
-      if (text !== undefined)
-        return planHandler(
-          entry,
-          { code: text.replace(/^\uFEFF/, ''), at: { file: entry.value.value, line: 1, column: 1 } },
-          scope,
-          planner,
-        );
+      const script = { code: text?.replace(/^\uFEFF/, '') ?? '', at: { file: entry.value.value, line: 1, column: 1 } };
+      if (text !== undefined) return planHandler(entry, script, scope, planner);
       // The file is not looked at, or the configuration has failed: this step never runs.
-      return [
-        step<typeof runRules>(
-          'handler',
-          entry,
-          RUN_RULES,
-          { rules: [], hasTrustedProxies: false },
-          { note: `${entry.value.value}, not read` },
-        ),
-      ];
+      return [stepInVm(entry, script, scope, planner, { note: `${entry.value.value}, not read` })];
     }),
   ],
+  // Handlers that share state must run in the same engine, so none is compiled until all are known.
+  finish(plan, planner) {
+    const found = plan.steps.flatMap((planned) => candidates.get(planned) ?? []);
+    if (found.length > 0) compiler.chooseEngines(found, plan, planner);
+  },
 };
 
-const RUN_RULES = new URL('./acl/run-rules.js', import.meta.url);
+const candidates = new WeakMap<Step, Candidate>();
 
 function planHandler(entry: Entry, script: Script, scope: Scope, planner: Planner): Step[] {
-  const findings = examine(script, planner);
+  const findings = compiler.examine(script, planner);
   if (findings === undefined) return [];
-  const { rules, checksAccess, hasAcl, passwordFiles } = findings;
+  const { source, checksAccess, hasAcl, passwordFiles } = findings;
   for (const { path, at } of passwordFiles) {
     if (planner.checkFiles && !existsSync(path))
       planner.warn(at, 'missing-file', `the password file ${path} does not exist, so nobody will be let in`);
   }
   const marks = { checksAccess, hasAcl, passwordFiles: passwordFiles.map(({ path }) => resolvePath(path)) };
-  const hasTrustedProxies = scope.find(trustedProxies) !== undefined;
-  if (rules !== null)
-    return [
-      step<typeof runRules>('handler', entry, RUN_RULES, { rules, hasTrustedProxies }, { ...marks, note: 'compiled' }),
-    ];
-  if (planner.checkFiles && findRuby() === null)
-    planner.error(entry.at, 'ruby-missing', `this handler needs Ruby, which is not installed: ${HOW_TO_INSTALL}`);
-  const options = { script, hasTrustedProxies, pool: planPool(scope, planner) };
-  return [
-    step<typeof runInVm>('handler', entry, new URL('./run-in-vm.js', import.meta.url), options, {
-      ...marks,
-      note: 'Ruby VM',
-    }),
-  ];
+  const planned = stepInVm(entry, script, scope, planner, { ...marks, note: 'Ruby VM' });
+  candidates.set(planned, { step: planned, source, mayCompile: scope.get(compile) });
+  return [planned];
+}
+
+function stepInVm(entry: Entry, script: Script, scope: Scope, planner: Planner, marks: Marks): Step {
+  const options = {
+    script,
+    hasTrustedProxies: scope.find(trustedProxies) !== undefined,
+    pool: planPool(scope, planner),
+  };
+  return step<typeof runInVm>('handler', entry, new URL('./run-in-vm.js', import.meta.url), options, marks);
 }
 
 function planPool(scope: Scope, planner: Planner): PoolOptions {

@@ -3,14 +3,12 @@ import { CallNode, LambdaNode, LocalVariableWriteNode, type Node } from '@ruby/p
 import type { Reporter } from '../../config/diagnostics.js';
 import type { Location } from '../../config/tree.js';
 import { fromOctets } from '../../system/octets.js';
-import { compileRules } from './acl/compile.js';
-import type { Rule } from './acl/rules.js';
-import { type Parsed, argumentsOf, descendants, isCommand, isNew, literalOf, parseRuby } from './syntax.js';
+import { Source } from './compiler/source.js';
+import { argumentsOf, isCommand, isNew, literalOf, parseRuby } from './syntax.js';
 import type { Script } from './vm/protocol.js';
 
 export interface Findings {
-  /** Null if it needs the VM. */
-  rules: Rule[] | null;
+  source: Source;
   checksAccess: boolean;
   hasAcl: boolean;
   passwordFiles: { path: string; at: Location }[];
@@ -18,10 +16,11 @@ export interface Findings {
 
 /** Undefined if it has reported an error. */
 export function examine(script: Script, reporter: Reporter): Findings | undefined {
-  const parsed = parseRuby(script.code);
-  if (parsed === null)
+  const source = sourceOf(script, reporter);
+  if (source === null)
     return reporter.error(script.at, 'ruby-syntax', 'the Ruby code is nested too deeply to be parsed');
-  const locationOf = ({ location }: Pick<Node, 'location'>): Location => locate(script, parsed, location.startOffset);
+  const { parsed } = source;
+  const locationOf = ({ location }: Pick<Node, 'location'>): Location => source.locate(location);
   // Only the first syntax error is reported, since later ones are mostly caused by it.
   const [error] = parsed.errors;
   if (error !== undefined)
@@ -47,12 +46,12 @@ export function examine(script: Script, reporter: Reporter): Findings | undefine
     );
   }
 
-  const findings: Findings = { rules: compileRules(parsed), checksAccess: false, hasAcl: false, passwordFiles: [] };
-  for (const node of descendants(parsed.value)) {
+  const findings: Findings = { source, checksAccess: false, hasAcl: false, passwordFiles: [] };
+  for (const node of source.nodes) {
     findings.checksAccess ||= isCommand(node, 'deny') || isNew(node, 'Htpasswd') || isNew(node, 'DoSDetector');
     findings.hasAcl ||= isCommand(node, 'acl');
     if (!isNew(node, 'Htpasswd')) continue;
-    const path = literalOf(argumentsOf(node)[0], parsed);
+    const path = literalOf(argumentsOf(node)[0]);
     if (path !== null) findings.passwordFiles.push({ path: fromOctets(path), at: locationOf(node) });
     if (node.block === null) continue;
     reporter.warn(
@@ -65,17 +64,19 @@ export function examine(script: Script, reporter: Reporter): Findings | undefine
   return findings;
 }
 
-function isProc(node: Node): boolean {
-  return node instanceof LambdaNode || isCommand(node, 'proc') || isCommand(node, 'lambda') || isNew(node, 'Proc');
+/** For each configuration that is being read, its scripts. A YAML alias may repeat one in a thousand places. */
+const known = new WeakMap<Reporter, Map<string, Source | null>>();
+
+function sourceOf(script: Script, reporter: Reporter): Source | null {
+  const sources = known.get(reporter) ?? new Map<string, Source | null>();
+  const key = JSON.stringify(script);
+  if (!sources.has(key)) {
+    const parsed = parseRuby(script.code);
+    known.set(reporter, sources.set(key, parsed && new Source(script, parsed)));
+  }
+  return sources.get(key) as Source | null;
 }
 
-/** An error at the very end is put on the last line that has text. */
-function locate({ at }: Script, { octets }: Parsed, offset: number): Location {
-  if (at.line === 0) return at;
-  const lines = octets.slice(0, Math.min(offset, octets.replace(/\n+$/, '').length)).split('\n');
-  return {
-    file: at.file,
-    line: at.line + lines.length - 1,
-    column: at.column + fromOctets(lines.at(-1) as string).length,
-  };
+function isProc(node: Node): boolean {
+  return node instanceof LambdaNode || isCommand(node, 'proc') || isCommand(node, 'lambda') || isNew(node, 'Proc');
 }

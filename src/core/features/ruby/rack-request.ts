@@ -51,7 +51,7 @@ export function describeRequest(exchange: Exchange, hasTrustedProxies: boolean):
 }
 
 /** As in H2O: the raw path, from where the segments that make up the mount end. */
-function pathInfo(exchange: Exchange, mount: string): string {
+export function pathInfo(exchange: Exchange, mount: string): string {
   const { target, query, path } = exchange.request;
   const raw = query === '' ? target : target.slice(0, -query.length);
   if (mount === '' || raw === path) return raw.slice(mount.length);

@@ -2,8 +2,16 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { ParseResult } from '@ruby/prism/src/deserialize.js';
-import { CallNode, ConstantReadNode, type Node, StringNode } from '@ruby/prism/src/nodes.js';
+import {
+  CallNode,
+  ConstantReadNode,
+  type Node,
+  RegularExpressionNode,
+  StringNode,
+  SymbolNode,
+} from '@ruby/prism/src/nodes.js';
 import { parsePrism } from '@ruby/prism/src/parsePrism.js';
+import { toOctets } from '../../system/octets.js';
 import { type Exports, compile, instantiate } from './vm/wasm.js';
 
 // The package's own loader uses `node:wasi`, which prints a warning. Parsing makes no system call.
@@ -51,12 +59,16 @@ export function textAt({ octets }: Parsed, { startOffset, length }: { startOffse
   return octets.slice(startOffset, startOffset + length);
 }
 
-/** The octets of a string literal; null for any other node, or for one whose bytes the tree does not give exactly. */
-export function literalOf(node: Node | undefined, parsed: Parsed): string | null {
-  if (!(node instanceof StringNode)) return null;
-  if (/^[\x01-\x7f]*$/.test(node.unescaped.value)) return node.unescaped.value;
-  const written = textAt(parsed, node.contentLoc);
-  return /[\\\r\n\0]/.test(written) ? null : written;
+/** The octets of a literal string, symbol or pattern. Null for any other node, and for one that `\u` makes UTF-8. */
+export function literalOf(node: Node | undefined): string | null {
+  if (!(node instanceof StringNode || node instanceof SymbolNode || node instanceof RegularExpressionNode)) return null;
+  const { value, encoding, validEncoding } = node.unescaped;
+  if (!/[^\0-\x7f]/.test(value)) return node.isForcedUtf8Encoding() ? null : value;
+  if (node.isForcedUtf8Encoding()) return null;
+  // The package has decoded the bytes, as UTF-8 or else as what the web calls ASCII, which loses none of them.
+  if (encoding === 'utf-8' && validEncoding) return toOctets(value);
+  const alphabet = new TextDecoder('ascii').decode(Uint8Array.from({ length: 256 }, (_, byte) => byte));
+  return value.replace(/[^\0-\x7f]/g, (character) => String.fromCharCode(alphabet.indexOf(character)));
 }
 
 export function* descendants(node: Node): Generator<Node> {

@@ -11,15 +11,24 @@ export class RObject {
   constructor(public rubyClass: RClass) {}
 }
 
+/** Counts the changes to classes, each of which makes every remembered lookup stale. */
+let edition = 0;
+
+export function forgetLookups(): void {
+  edition++;
+}
+
 /** A class or a module. Its `rubyClass` is its singleton class, which holds methods such as `File.read`. */
 export class RClass extends RObject {
   readonly methods = new Map<string, Method>();
-  readonly constants = new Map<string, Value>();
   /** The class itself, then the modules that it includes, then its parent's ancestors. */
   ancestors: RClass[];
   /** Makes an instance for `new`. Null if only the library can make one. */
   allocate: ((rubyClass: RClass) => RObject) | null;
   private readonly found = new Map<string, Method>();
+  private foundIn = 0;
+  /** False for a class that a handler defines. */
+  isBuiltIn = true;
 
   constructor(
     readonly name: string,
@@ -33,16 +42,15 @@ export class RClass extends RObject {
   }
 
   find(name: string): Method | undefined {
+    if (this.foundIn !== edition) {
+      this.found.clear();
+      this.foundIn = edition;
+    }
     let method = this.found.get(name);
     if (method !== undefined) return method;
     method = this.ancestors.find((each) => each.methods.has(name))?.methods.get(name);
     if (method !== undefined) this.found.set(name, method);
     return method;
-  }
-
-  /** Call this when a method has been added to any ancestor. */
-  forgetLookups(): void {
-    this.found.clear();
   }
 
   inherits(other: RClass): boolean {

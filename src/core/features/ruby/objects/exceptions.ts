@@ -5,7 +5,8 @@ import type { Value } from './values.js';
 export class RException extends RObject {
   /** The places that it has passed through so far, innermost first. Compiled code adds them as it unwinds. */
   readonly places: Place[] = [];
-  cause: Value = null;
+  /** It has been rescued, so its backtrace stays as it is if it is raised again. */
+  isTraced = false;
 
   /** `message` is octets, or any value that was given to `new`, boxed. Null stands for the name of the class. */
   constructor(

@@ -37,6 +37,11 @@ export class RHash extends RObject {
     return this.table.get(identityOf(key))?.value;
   }
 
+  /** The same for a String key, by its octets. */
+  getByText(text: string): Value | undefined {
+    return this.table.get(text)?.value;
+  }
+
   /** A String key is copied and frozen. The caller checks that the hash is not frozen. */
   set(key: Value, value: Value): void {
     const identity = identityOf(key);

@@ -1,11 +1,11 @@
 // Calling a method by its name, and the few calls that Ruby makes by itself.
 import { charge } from './budget.js';
 import { OBJECT, RClass, RObject } from './classes.js';
-import { FROZEN_ERROR, NO_METHOD_ERROR, raise } from './exceptions.js';
+import { FROZEN_ERROR, NOT_IMPLEMENTED_ERROR, NO_METHOD_ERROR, raise } from './exceptions.js';
 import { type Method, wrongArgumentCount } from './methods.js';
 import { type Caller, PLAIN_CALL, type RProc } from './proc.js';
 import { RString, type Value, classOf, isTruthy } from './values.js';
-import type { Result } from './wait.js';
+import { type Result, Wait } from './wait.js';
 
 /** The `self` of a script. */
 export class MainObject extends RObject {
@@ -42,7 +42,8 @@ export function invoke(method: Method, self: Value, args: Value[], block: RProc 
 export const IMPLICIT_CALLS = ['to_s', 'inspect', '==', '===', '<=>', '+', 'message'] as const;
 
 export function sendNow(self: Value, name: (typeof IMPLICIT_CALLS)[number], ...args: Value[]): Value {
-  return send(self, name, args) as Value;
+  const result = send(self, name, args);
+  return result instanceof Wait ? raise(NOT_IMPLEMENTED_ERROR, `'${name}' cannot wait here`) : result;
 }
 
 /** The octets that interpolation gives. */
@@ -89,5 +90,7 @@ export function defaultText(object: RObject): string {
 export function describeReceiver(value: Value): string {
   if (value === null || typeof value === 'boolean') return `${value ?? 'nil'}`;
   if (value instanceof MainObject) return 'main';
-  return value instanceof RClass ? `${value.kind} ${value.name}` : `an instance of ${realClassOf(value).name}`;
+  if (value instanceof RClass) return `${value.kind} ${value.name}`;
+  const { kind, name } = classOf(value);
+  return kind === 'singleton' ? defaultText(value as RObject) : `an instance of ${name}`;
 }

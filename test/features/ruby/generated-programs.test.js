@@ -1,0 +1,31 @@
+// Programs that are generated inside the subset must do the same compiled as in the VM: the same answer, or the same
+// exception from the same line.
+import { runs } from '../../support/fuzz.js';
+import { generatePrograms } from '../../support/ruby-programs.js';
+import { ENGINES, rubyTest as test, startRubySite } from '../../support/ruby.js';
+
+const { seed, numRuns } = runs(120);
+const programs = generatePrograms(seed, numRuns);
+const REQUESTS = ['/ab-12?x=1', '?b'];
+
+/** What a client and the error log show of one request. Addresses differ, and so do the frames of Ruby's own methods. */
+async function outcomeOf(site, path) {
+  const { status, text } = await site.get(path);
+  const logged = site.errors.find((line) => line.includes(`in request:${path}:`)) ?? '';
+  const [, error] = /^(.*?, from [^,]*?:\d+):in /.exec(logged) ?? [logged, logged];
+  return `${status} ${text} ${error}`.replace(/0x[0-9a-f]{8}/g, 'ADDRESS');
+}
+
+test('generated programs give the same answers and errors in both engines', async (t) => {
+  const paths = Object.fromEntries(programs.map((code, index) => [`/${index}`, { 'mruby.handler': code }]));
+  const sites = await Promise.all(ENGINES.map((engine) => startRubySite(t, engine, { 'mruby.timeout': 100, paths })));
+  const statuses = new Set();
+  for (const [index, code] of programs.entries()) {
+    for (const request of REQUESTS) {
+      const [compiled, inVm] = await Promise.all(sites.map((site) => outcomeOf(site, `/${index}${request}`)));
+      t.is(compiled, inVm, `seed ${seed}, request ${request}:\n${code.slice(code.indexOf('lambda do'))}`);
+      statuses.add(compiled.slice(0, 3));
+    }
+  }
+  t.deepEqual([...statuses].sort(), ['200', '201', '500']);
+});
