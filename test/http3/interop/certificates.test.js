@@ -62,8 +62,5 @@ test("a staple, a changed file and ACME's certificate are served, and a session 
   const flags = sessionFlags();
   t.false((await visit('localhost', flags)).resumed);
   t.is((await runH2o(['hot-deploy', '-c', server.file], LEAN)).exitCode, 0);
-  const again = await visit('localhost', flags);
-  t.like(again, { text: 'a', resumed: true });
-  // The ticket allows no 0-RTT, which is off unless set.
-  t.regex(again.log, /frm tx .* 1RTT STREAM\S* id=0x0 /);
+  t.like(await visit('localhost', flags), { text: 'a', resumed: true });
 });

@@ -11,6 +11,7 @@ import { freePort } from '../../support/clients.js';
 import { LEAN } from '../../support/deploy.js';
 import { patternBytes, tempDir } from '../../support/files.js';
 import { issue, startServer } from '../../support/tls.js';
+import { until } from '../../support/wait.js';
 import { NAMES, TIMEOUTS, ask, quicPorts, sessionFlags, testQuicWith } from './gtlsclient.js';
 
 const test = testQuicWith('gtlsclient');
@@ -26,10 +27,12 @@ const [site, held, employee, stranger] = await Promise.all([
   issue('stranger'),
 ]);
 const showing = ({ files }) => [`--cert=${files['certificate-file']}`, `--key=${files['key-file']}`];
+const urlsSeen = [];
 let server, backend, port, retryPort;
 
 /** Says what it was sent. `/careful` will not risk a replay. */
 async function describe(request, response) {
+  urlsSeen.push(request.url);
   const hash = createHash('sha256');
   for await (const chunk of request) hash.update(chunk);
   const early = request.headers['early-data'] ?? null;
@@ -53,7 +56,8 @@ ava.before(async () => {
   server = await startServer(null, config, LEAN.env);
   [port, retryPort] = await quicPorts(server, 2);
 });
-ava.after.always(() => Promise.all([server?.stop(), backend?.close()]));
+// A drain would wait for the handshakes that some of these tests leave unfinished.
+ava.after.always(() => Promise.all([server?.stop('SIGKILL'), backend?.close()]));
 
 /** Downloads the file with these flags, checks its bytes, and gives the result. */
 async function download(t, flags, at = port) {
@@ -132,15 +136,24 @@ test('a session resumes on any worker, but only under its own name', async (t) =
   t.like(await ask(port, '/a.txt', flags, { name: UNKNOWN, host: 'localhost' }), { text: 'a', resumed: false });
 });
 
-/** Passes one client's datagrams on from another address of the loopback network. */
-async function startRelay(t, to) {
-  const [front, back] = [createSocket('udp4').bind(0, '127.0.0.1'), createSocket('udp4').bind(0, '127.0.0.2')];
-  await Promise.all([front, back].map((socket) => once(socket, 'listening')));
-  t.teardown(() => [front, back].forEach((socket) => socket.removeAllListeners('message').close()));
+/** Passes one client's datagrams on from `address`, which is on the loopback network, and keeps the first. */
+async function startRelay(t, address) {
+  const [front, back] = await Promise.all([bindUdp(t, '127.0.0.1'), bindUdp(t, address)]);
+  const relay = { port: front.address().port, first: null };
   let client;
-  front.on('message', (data, from) => ((client = from), back.send(data, to, '127.0.0.1')));
+  front.on('message', (data, from) => {
+    [client, relay.first] = [from, relay.first ?? data];
+    back.send(data, port, '127.0.0.1');
+  });
   back.on('message', (data) => front.send(data, client.port, client.address));
-  return front.address().port;
+  return relay;
+}
+
+async function bindUdp(t, address) {
+  const socket = createSocket('udp4').bind(0, address);
+  t.teardown(() => socket.removeAllListeners('message').close());
+  await once(socket, 'listening');
+  return socket;
 }
 
 const earlyIn = ({ text }) => JSON.parse(text).early;
@@ -159,10 +172,23 @@ if (hasQuicInterface()) {
   test('from another address, a session resumes without 0-RTT', async (t) => {
     const flags = sessionFlags();
     await ask(port, '/a.txt', flags);
-    const moved = await ask(await startRelay(t, port), '/backend/x', flags);
+    const moved = await ask((await startRelay(t, '127.0.0.2')).port, '/backend/x', flags);
     t.regex(moved.log, /frm tx .* 0RTT STREAM/);
     t.true(moved.resumed);
     t.is(earlyIn(moved), null);
+  });
+
+  test('a 0-RTT request that is sent again does not run again', async (t) => {
+    const flags = sessionFlags();
+    await ask(port, '/a.txt', flags);
+    const [relay, socket] = await Promise.all([startRelay(t, '127.0.0.1'), bindUdp(t, '127.0.0.1')]);
+    t.is(earlyIn(await ask(relay.port, '/backend/once', flags)), '1');
+    // The copy reaches the same worker, which answers it as a new hello once it has forgotten the first connection.
+    let answered = false;
+    socket.on('message', () => (answered = true));
+    await until(() => answered || void socket.send(relay.first, port, '127.0.0.1'), 'an answer to the copy', 90_000);
+    await ask(port, '/backend/x');
+    t.is(urlsSeen.filter((url) => url === '/once').length, 1);
   });
 } else {
   test('without OpenSSL 3.5, http3-early-data gets a warning, and a session resumes without 0-RTT', async (t) => {

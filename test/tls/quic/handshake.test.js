@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import ava from 'ava';
 import fc from 'fast-check';
 import { createQuicClientTls } from '../../../dist/core/tls/openssl/quic/client.js';
-import { whyNoQuic } from '../../../dist/core/tls/openssl/quic/support.js';
+import { hasQuicInterface, whyNoQuic } from '../../../dist/core/tls/openssl/quic/support.js';
 import { APPLICATION, HANDSHAKE, INITIAL } from '../../../dist/core/tls/quic/handshake.js';
 import { rememberedLimits } from '../../../dist/core/tls/quic/remembered-limits.js';
 import { ReplayGuard } from '../../../dist/core/tls/quic/replay-guard.js';
@@ -23,14 +23,15 @@ function makeEnd(tls, role) {
     end.events.push(typeof level === 'number' ? `${name} ${level}` : name);
     act(level, value);
   };
-  end.handshake = tls.createHandshake(PARAMETERS[role], {
+  const sink = {
     onCryptoData: note('data', (level, data) => end.outbox.push([level, data])),
     onSealingKey: note('sealing', (level, key) => (end.sealing[level] = key)),
     onOpeningKey: note('opening', (level, key) => (end.opening[level] = key)),
     onPeerParameters: note('parameters', (parameters) => (end.parameters = parameters)),
     onComplete: note('complete', () => (end.complete = true)),
     onFailure: note('failure', (code, reason) => (end.failure = { code, reason })),
-  });
+  };
+  end.handshake = tls.createHandshake(PARAMETERS[role], sink, '127.0.0.1');
   end.handshake.start();
   return end;
 }
@@ -258,6 +259,21 @@ test('a sink that frees the handshake hears no more', async (t) => {
   handshake.receive(INITIAL, hello);
   handshake.receive(HANDSHAKE, message(20));
   t.deepEqual(calls, ['onCryptoData']);
+});
+
+test('a ticket allows 0-RTT only with http3-early-data, and only where OpenSSL has it', async (t) => {
+  const { ssl } = await issue('own');
+  const allows = async (settings) => {
+    let ticket;
+    const server = await quicServerTls(oneHost(ssl, settings));
+    shakeHands(
+      { server, client: clientOf() },
+      change('server', APPLICATION, (data) => ((ticket = data), [])),
+    );
+    // The early_data extension, with the one size that QUIC permits: RFC 9001 section 4.6.1.
+    return ticket.toString('hex').endsWith('002a0004ffffffff');
+  };
+  t.deepEqual([await allows({}), await allows({ 'http3-early-data': true })], [false, hasQuicInterface()]);
 });
 
 test("a hello's 0-RTT is admitted once, and not at all when too many have come", (t) => {

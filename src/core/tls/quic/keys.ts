@@ -48,7 +48,7 @@ export interface OpeningKey {
   free(): void;
 }
 
-export interface InitialKeys {
+interface InitialKeys {
   readonly sealing: SealingKey;
   readonly opening: OpeningKey;
 }
