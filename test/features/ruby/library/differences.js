@@ -1,24 +1,17 @@
 // Makes the same calls in the compiled engine's library and in the VM, and lists those whose outcomes differ.
+import { loadBuiltIns } from '../../../../dist/core/features/ruby/compiled/built-ins.js';
 import { loadLibrary } from '../../../../dist/core/features/ruby/library/core-library.js';
 import { floatText } from '../../../../dist/core/features/ruby/library/numbers/float-text.js';
 import { TimedOut, startBudget } from '../../../../dist/core/features/ruby/objects/budget.js';
-import { KERNEL, RClass } from '../../../../dist/core/features/ruby/objects/classes.js';
+import { RClass } from '../../../../dist/core/features/ruby/objects/classes.js';
 import { NO_MEMORY_ERROR, RException } from '../../../../dist/core/features/ruby/objects/exceptions.js';
-import { install, method } from '../../../../dist/core/features/ruby/objects/methods.js';
 import { Caller, RProc } from '../../../../dist/core/features/ruby/objects/proc.js';
-import { invoke, send } from '../../../../dist/core/features/ruby/objects/send.js';
+import { invoke, realClassOf, send } from '../../../../dist/core/features/ruby/objects/send.js';
 import { RArray, classOf } from '../../../../dist/core/features/ruby/objects/values.js';
 import { custom, quote, sample } from './samples.js';
 
+await loadBuiltIns(null);
 export const library = await loadLibrary(null);
-install({
-  owner: KERNEL,
-  methods: {
-    '== eql? equal?': method(1, (a, [b]) => a === b),
-    '===': method(1, (a, [b]) => a === b || send(a, '==', [b])),
-  },
-}); // TEMP
-library.methods.forEach(install);
 
 /** A class or another constant, as a sample. */
 export const constant = (name, value = library.constants[name]) => custom(name, () => value);
@@ -107,7 +100,7 @@ function outcomeOf({ receiver, name, args, results, then, keywords }) {
 }
 
 /** The same text as the oracle gives for a value. */
-export function show(value, depth = 0) {
+function show(value, depth = 0) {
   if (depth > 5) return '...';
   if (typeof value === 'string') return `:${quote(value)}`;
   if (value === null || typeof value !== 'object') return `${value ?? 'nil'}`;
@@ -125,5 +118,5 @@ export function show(value, depth = 0) {
     MatchData: () => `<match ${list(ask('to_a').items)}>`,
     Time: () => `<time ${ask('to_i')} ${ask('nsec')} ${ask('utc?') ? 'UTC' : ask('utc_offset')}>`,
   };
-  return forms[value.rubyClass.name]?.() ?? `<${value.rubyClass.name}>`;
+  return forms[value.rubyClass.name]?.() ?? `<${realClassOf(value).name}>`;
 }

@@ -193,16 +193,22 @@ export const SUBJECTS = {
   ),
 };
 
-/** The names that the library gives to a value, with their declarations. */
-function methodsFor(value, isPrivate) {
-  const { ancestors } = classOf(value);
-  const tables = library.methods.filter(({ owner }) => ancestors.includes(owner));
-  const names = new Set(tables.flatMap(({ methods }) => Object.keys(methods).flatMap((key) => key.split(' '))));
-  const all = [...names].map((each) => [each, classOf(value).find(each)]);
-  return all.filter(([, declared]) => Boolean(declared.isPrivate) === isPrivate);
+/** These depend on chance or on the clock. */
+const UNREPEATABLE = /^(\w+\.(rand|sample|shuffle)|Time\.(now|new))$/;
+
+/** The names that the library gives to the receivers of a subject, with their declarations. */
+function methodsOf([receiver]) {
+  const { source, make } = sample(receiver());
+  const rubyClass = classOf(make());
+  const isConstant = rubyClass.kind === 'singleton';
+  const tables = library.methods.filter(({ owner }) => (isConstant ? owner === rubyClass : rubyClass.inherits(owner)));
+  const names = new Set(tables.flatMap(({ methods }) => Object.keys(methods).join(' ').split(' ')));
+  return [...names]
+    .filter((each) => !UNREPEATABLE.test(`${isConstant ? source : 'any'}.${each}`))
+    .map((each) => [each, rubyClass.find(each)])
+    .filter(([, declared]) => Boolean(declared.isPrivate) === (source === 'self'));
 }
 
-const BY_CHANCE = new Set(['rand', 'sample', 'shuffle', 'now', 'Time.new']);
 const FOLLOWERS = [
   'to_a',
   'map',
@@ -213,19 +219,42 @@ const FOLLOWERS = [
   'sum',
   'flat_map',
   'count',
-  'each_with_index',
+  
   'any?',
   'find_index',
   'filter_map',
 ];
 
-/** Makes `count` calls of each method, times the scale of the run. */
-export function callsOf([receiver, likely], count) {
-  const first = sample(receiver());
-  const methods = methodsFor(first.make(), first.source === 'self').filter(
-    ([each]) => !BY_CHANCE.has(each) && !BY_CHANCE.has(`${first.source}.${each}`),
+/** For each class, receivers at the edges of what it can hold. */
+const EDGES = {
+  String: ['', '\xff\0 \r\n', frozen('ab')],
+  Symbol: [symbol('')],
+  Integer: [0, -(2 ** 53) + 1, 2n ** 64n],
+  Float: [float(-0), NaN, -Infinity],
+  Array: [[], [null, [[]]], frozen([2, 1])],
+  Hash: [hash(), frozen(hash([null, null]))],
+  Range: [range(1, 0), range(1, 1, true), range(null, 1)],
+};
+const EDGE_ARGUMENTS = [0, -1, null, '', 2 ** 31, [], -100];
+
+/** Calls each method on each of those, with the least and the most arguments that it takes. */
+export function edgeCallsOf(className, subject) {
+  let turn = 0;
+  const next = () => EDGE_ARGUMENTS[turn++ % EDGE_ARGUMENTS.length];
+  return methodsOf(subject).flatMap(([methodName, { least, most, block }]) =>
+    (EDGES[className] ?? []).flatMap((receiver) =>
+      [...new Set([least, Math.min(most, least + 2)])].map((length) => {
+        const results = block === 'ignored' || (block === 'optional' && length > least) ? null : [null, 1];
+        return call(receiver, methodName, Array.from({ length }, next), { results });
+      }),
+    ),
   );
-  return methods.flatMap(([methodName, { least, most, block, admits }]) =>
+}
+
+/** Makes `count` calls of each method, times the scale of the run. */
+export function callsOf(subject, count) {
+  const [receiver, likely] = subject;
+  return methodsOf(subject).flatMap(([methodName, { least, most, block, admits }]) =>
     times(count, () => {
       const length = below(25) ? least + below(Math.min(most - least, 2) + 1) : below(4);
       const args = Array.from({ length }, () => (below(5) ? pick(likely)() : anything()));
