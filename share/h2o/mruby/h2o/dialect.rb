@@ -32,6 +32,11 @@ module H2O
     def fetch(name, *) = self[name] || super
   end
 
+  # For any other object, whose class may have a `to_json` of its own that calls this.
+  module OtherToJsonOfBytes
+    def to_json(*options) = options.first.is_a?(::JSON::State) ? super : super.b
+  end
+
   # Compiled handlers cannot tell whether "time" has been required, so this is always there.
   module HttpDate
     def httpdate = getutc.strftime("%a, %d %b %Y %T GMT")
@@ -95,8 +100,8 @@ module H2O
         ::Digest.const_set(:HMAC, Hmac)
       elsif feature == "json"
         ::JSON.singleton_class.prepend(JsonOfBytes)
-        [Hash, Array, String, Integer, Float, NilClass, TrueClass, FalseClass, Symbol, Range, Regexp, MatchData, Time]
-          .each { |type| type.prepend(ToJsonOfBytes) }
+        [Hash, Array, String, Integer, Float, NilClass, TrueClass, FalseClass, Symbol].each { |type| type.prepend(ToJsonOfBytes) }
+        Object.include(OtherToJsonOfBytes)
       end
     end
 

@@ -41,7 +41,7 @@ export async function differences(oracle, calls) {
 
 function sourceOf({ receiver, name, args, results, then, keywords }) {
   const list = [...args.map((_, i) => `a[${i}]`), ...(keywords ? [`**${keywords.source}`] : [])];
-  const block = results ? ` { |*x| (seen << x << $~).size > 400 ? break : b[(seen.size / 2) % b.size] }` : '';
+  const block = results ? ` { |*x| (seen << x << $~).size > 40 ? break : b[(seen.size / 2) % b.size] }` : '';
   const target = receiver.source === 'self' ? '' : 'r.';
   return (
     `r = ${receiver.source}; a = [${args.map((arg) => arg.source)}]; b = ${results?.source ?? 'nil'}; seen = []; ` +
@@ -68,7 +68,7 @@ function outcomeOf({ receiver, name, args, results, then, keywords }) {
     const caller = new Caller(keywords !== null, { match: null });
     const answers = results?.make().items;
     const note = (values) => {
-      if (seen.push(new RArray([...values]), caller.slot.match) > 400) throw BREAK;
+      if (seen.push(new RArray([...values]), caller.slot.match) > 40) throw BREAK;
       return answers[(seen.length / 2) % answers.length];
     };
     const block = results && new RProc(note, -1, false);

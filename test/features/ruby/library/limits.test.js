@@ -64,7 +64,7 @@ test('a result that is too large raises NoMemoryError', async (t) => {
 });
 
 test('work inside one method counts towards mruby.timeout', async (t) => {
-  const site = await startRubySite(t, 'compiled', { 'mruby.timeout': 0.02, 'paths': pathsOf(TOO_SLOW) });
+  const site = await startRubySite(t, 'compiled', { 'mruby.timeout': 0.1, 'paths': pathsOf(TOO_SLOW) });
   for (const [i, code] of TOO_SLOW.entries()) t.is((await site.get(`/${i}`)).status, 503, code);
 });
 

@@ -38,8 +38,10 @@ test.serial('whole expressions agree when they are compiled', async (t) => {
   const paths = Object.fromEntries(bodies.map((body, i) => [`/${i}`, { 'mruby.handler': handler(body) }]));
   const site = await startRubySite(t, 'compiled', { paths });
   const [, ...answers] = await oracle.ask([PRELUDE, ...bodies.map((body) => `(${body}).b`)]);
-  for (const [i, code] of EXPRESSIONS.entries())
-    t.is(quote((await site.get(`/${i}`)).body.toString('latin1')), answers[i], code);
+  const outcomes = [];
+  for (const [i, source] of EXPRESSIONS.entries())
+    outcomes.push({ ours: quote((await site.get(`/${i}`)).body.toString('latin1')), ruby: answers[i], source });
+  t.deepEqual(outcomes.filter(({ ours, ruby }) => ours !== ruby), []);
 });
 
 test.serial('a class has a name from the library exactly when it has that name in the VM', async (t) => {

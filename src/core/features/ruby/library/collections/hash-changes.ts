@@ -7,7 +7,7 @@ import { checkFrozen } from '../../objects/send.js';
 import { toHash } from '../convert.js';
 import { withOptionalBlock } from './enumerable.js';
 import { indexable } from './enumerator.js';
-import { keepIf, mergeInto, transformValues } from './hash.js';
+import { keepIf, mergeInto, transformValues, withDefaultOf } from './hash.js';
 import { entriesOf, pairOf } from './items.js';
 
 function writable(hash: RHash): RHash {
@@ -53,7 +53,7 @@ export const hashChanges = methodsOf<RHash>(HASH, {
     if (self.iterating > 0) raise(RUNTIME_ERROR, "can't replace hash during iteration");
     self.clear();
     for (const { key, value } of entriesOf(other)) self.set(key, value);
-    return Object.assign(self, { defaultValue: other.defaultValue, defaultProc: other.defaultProc });
+    return withDefaultOf(other, self);
   }),
   'default=': method(1, (self, [value]) => {
     Object.assign(writable(self), { defaultValue: value, defaultProc: null });

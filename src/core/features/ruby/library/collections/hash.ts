@@ -31,8 +31,12 @@ export function copyOf(hash: RHash, isKept: (entry: Entry) => boolean = () => tr
   return copy;
 }
 
-export function duplicate(hash: RHash): RHash {
-  return Object.assign(copyOf(hash), { defaultValue: hash.defaultValue, defaultProc: hash.defaultProc });
+export function withDefaultOf({ defaultValue, defaultProc }: RHash, hash: RHash): RHash {
+  return Object.assign(hash, { defaultValue, defaultProc });
+}
+
+function duplicate(hash: RHash): RHash {
+  return withDefaultOf(hash, copyOf(hash));
 }
 
 export function* keepIf(hash: RHash, wanted: boolean, block: RProc): Steps<RHash> {
@@ -147,7 +151,7 @@ addPair(hash, pair, '');
   'dup': method(0, duplicate),
   'select filter': indexable(0, (self, _args, block) => keepIf(copyOf(self), true, block)),
   'reject': indexable(0, (self, _args, block) => keepIf(copyOf(self), false, block)),
-  'compact': method(0, (self) => copyOf(self, ({ value }) => value !== null)),
+  'compact': method(0, (self) => withDefaultOf(self, copyOf(self, ({ value }) => value !== null))),
   'merge': withOptionalBlock([0, Infinity], (self, others, block) => mergeInto(duplicate(self), others, block)),
   'slice': method([0, Infinity], (self, keys) => {
     const part = new RHash();

@@ -100,9 +100,9 @@ class JsonParser {
     do {
       const isFirst = hash.size === 0;
       if (this.peek() !== '"') this.fail(`expected object key, got${isFirst ? '' : ':'} %s`);
-      const name = this.string();
+      const key = this.symbolizesNames ? symbolOf(this.string()) : new RString(this.string());
       if (!this.skip(':')) this.fail(`expected ':' after object key${isFirst ? '' : ', got: %s'}`);
-      hash.set(this.symbolizesNames ? symbolOf(name) : new RString(name), this.value(depth));
+      hash.set(key, this.value(depth));
     } while (this.skip(','));
     return this.skip('}') ? hash : this.fail("expected ',' or '}' after object value, got: %s");
   }

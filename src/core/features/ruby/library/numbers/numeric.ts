@@ -40,6 +40,12 @@ function order(self: Numeric, other: Value): number | null {
   return left < right ? -1 : left > right ? 1 : left >= right ? 0 : null;
 }
 
+/** Without a limit, Ruby counts in Floats unless both numbers are small Integers. */
+function steps(start: Numeric, limit: Value, step: Numeric): Iterable<Value> {
+  const endless = isFixnum(start) && isFixnum(step) ? null : new RFloat(doubleOf(step) * Infinity);
+  return stepsBetween(start, limit ?? endless, step, false);
+}
+
 /** Other powers may be a Rational or a Complex, or depend on the C library in their last digit. */
 function isExactPower({ receiver, args }: CallShape): boolean {
   const power = args?.length === 1 ? args[0] : undefined;
@@ -88,7 +94,7 @@ export const numericMethods = methodsOf<Numeric>(NUMERIC, {
   'floor': rounding('floor'),
   'ceil': rounding('ceil'),
   'truncate': rounding('truncate'),
-  'step': producer([0, 2], (self, [limit = null, step = 1]) => stepsBetween(self, limit, step as Numeric, false), {
+  'step': producer([0, 2], (self, [limit = null, step = 1]) => steps(self, limit, step as Numeric), {
     keywords: [],
     admits: ({ args }) => args !== null && (args.length < 2 || isPlainStep(args[1])),
   }),
