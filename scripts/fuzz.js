@@ -12,6 +12,7 @@ const FILES = [
   'test/features/cache/properties.test.js',
   'test/features/fastcgi/records.test.js',
   'test/features/log/round-trip.test.js',
+  'test/features/ruby/library/same-as-vm.test.js',
   'test/config/parse-properties.test.js',
   'test/system/words.test.js',
   'test/tls/openssl/records.test.js',

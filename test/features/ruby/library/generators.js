@@ -219,7 +219,7 @@ const FOLLOWERS = [
   'sum',
   'flat_map',
   'count',
-  
+
   'any?',
   'find_index',
   'filter_map',

@@ -83,7 +83,8 @@ test('a form of a call that is not built is never compiled', async (t) => {
 });
 
 test('the rare parts are loaded only for handlers that name them', async (t) => {
-  const constantsFor = async (words) => Object.keys((await loadLibrary(words)).constants).filter((name) => /^(JSON|Digest|Time|File|ENV)$/.test(name));
+  const constantsFor = async (words) =>
+    Object.keys((await loadLibrary(words)).constants).filter((name) => /^(JSON|Digest|Time|File|ENV)$/.test(name));
   t.deepEqual(await constantsFor('start_with? map Hash'), []);
   t.deepEqual(await constantsFor('to_json'), ['JSON']);
   t.deepEqual(await constantsFor('File mtime'), ['Time', 'File']);

@@ -41,7 +41,10 @@ test.serial('whole expressions agree when they are compiled', async (t) => {
   const outcomes = [];
   for (const [i, source] of EXPRESSIONS.entries())
     outcomes.push({ ours: quote((await site.get(`/${i}`)).body.toString('latin1')), ruby: answers[i], source });
-  t.deepEqual(outcomes.filter(({ ours, ruby }) => ours !== ruby), []);
+  t.deepEqual(
+    outcomes.filter(({ ours, ruby }) => ours !== ruby),
+    [],
+  );
 });
 
 test.serial('a class has a name from the library exactly when it has that name in the VM', async (t) => {
@@ -56,6 +59,10 @@ test.serial('a class has a name from the library exactly when it has that name i
   for (const [i, rubyClass] of classes.entries()) {
     const inVm = new Set(answers[i].slice(1, -1).split(' '));
     const isOurs = (name) => rubyClass.find(name) !== undefined && !rubyClass.find(name).isPrivate;
-    t.deepEqual(names.filter(isOurs), names.filter((name) => inVm.has(name)), rubyClass.name);
+    t.deepEqual(
+      names.filter(isOurs),
+      names.filter((name) => inVm.has(name)),
+      rubyClass.name,
+    );
   }
 });

@@ -32,7 +32,7 @@ export function cannotCompare(left: Value, right: Value): never {
 
 /** A String or a Time lets an object of the handler's own say how the two compare. */
 export function compareInversely(self: Value, other: Value): Value {
-  const order = classOf(other).allocate === null ? null : sendNow(other, '<=>', self);
+  const order = classOf(other).isBuiltIn ? null : sendNow(other, '<=>', self);
   return order === null ? null : 0 - Math.sign(signOf(order, self, other));
 }
 

@@ -92,8 +92,9 @@ function hashOf(args: Value[]): RHash {
   const hash = new RHash();
   if (only instanceof RArray) {
     for (const [index, pair] of only.items.entries()) {
-charge(1);
-      if (!(pair instanceof RArray)) raise(ARGUMENT_ERROR, `wrong element type ${kindOf(pair)} at ${index} (expected array)`);
+      charge(1);
+      if (!(pair instanceof RArray))
+        raise(ARGUMENT_ERROR, `wrong element type ${kindOf(pair)} at ${index} (expected array)`);
       const { length } = pair.items;
       if (length < 1 || length > 2) raise(ARGUMENT_ERROR, `invalid number of elements (${length} for 1..2)`);
       hash.set(pair.items[0], pair.items[1] ?? null);
@@ -142,16 +143,21 @@ export const hashMethods = methodsOf<RHash>(HASH, {
     if (block === null) return self;
     const hash = new RHash();
     for (const { key, value } of entriesOf(self)) {
-const pair = yield block.call([key, value]);
-if (!(pair instanceof RArray)) raise(TYPE_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
-addPair(hash, pair, '');
-}
+      const pair = yield block.call([key, value]);
+      if (!(pair instanceof RArray)) raise(TYPE_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
+      addPair(hash, pair, '');
+    }
     return hash;
   }),
   'dup': method(0, duplicate),
   'select filter': indexable(0, (self, _args, block) => keepIf(copyOf(self), true, block)),
   'reject': indexable(0, (self, _args, block) => keepIf(copyOf(self), false, block)),
-  'compact': method(0, (self) => withDefaultOf(self, copyOf(self, ({ value }) => value !== null))),
+  'compact': method(0, (self) =>
+    withDefaultOf(
+      self,
+      copyOf(self, ({ value }) => value !== null),
+    ),
+  ),
   'merge': withOptionalBlock([0, Infinity], (self, others, block) => mergeInto(duplicate(self), others, block)),
   'slice': method([0, Infinity], (self, keys) => {
     const part = new RHash();
@@ -193,7 +199,8 @@ addPair(hash, pair, '');
 
 export const hashClassMethods = methodsOf<Value>(HASH.rubyClass, {
   '[]': method([0, Infinity], (_self, args) => hashOf(args)),
-new: { ...method<Value>(
+  'new': {
+    ...method<Value>(
       [0, 1],
       (_self, args, block) => {
         if (block !== null && args.length > 0) wrongArgumentCount(args.length, 0, 0);

@@ -19,9 +19,14 @@ const DIR = newClass('Dir');
 const CALL = 256;
 const piece = Buffer.allocUnsafeSlow(65_536);
 
+/** The VM takes an empty path for the working directory. */
+function bytesOf(path: string): Buffer {
+  return Buffer.from(path || '.', 'latin1');
+}
+
 function read(path: string, most: number): string {
   // A pipe that has nothing to give must not stall the worker.
-  const fd = orRaise('rb_sysopen', path, () => openSync(Buffer.from(path, 'latin1'), constants.O_NONBLOCK));
+  const fd = orRaise('rb_sysopen', path, () => openSync(bytesOf(path), constants.O_NONBLOCK));
   try {
     let text = '';
     while (text.length < most) {
@@ -40,7 +45,7 @@ function read(path: string, most: number): string {
 
 function stat(path: string): BigIntStats {
   charge(CALL);
-  return statSync(Buffer.from(path, 'latin1'), { bigint: true });
+  return statSync(bytesOf(path), { bigint: true });
 }
 
 /** `absent` is the answer for a path that cannot be looked at. */
@@ -50,7 +55,7 @@ function asking(answer: (stats: BigIntStats) => Value, absent: Value = false): M
     charge(CALL);
     let stats: BigIntStats | undefined;
     try {
-      stats = statSync(Buffer.from(path, 'latin1'), { bigint: true, throwIfNoEntry: false });
+      stats = statSync(bytesOf(path), { bigint: true, throwIfNoEntry: false });
     } catch {
       return absent;
     }
