@@ -19,7 +19,6 @@ const OCCASIONS = {
   master: ['commands/serve.js'],
   worker: ['core/supervisor/worker-process.js', 'core/features/file/serve-directory.js'],
   tls: ['core/server/tls-terminator.js'],
-  quic: ['core/server/quic/listeners.js'],
   log: ['core/features/log/access-log.js'],
   proxy: ['core/features/proxy/reverse-proxy.js'],
   auth: ['core/features/auth/hashes.js'],
@@ -27,6 +26,11 @@ const OCCASIONS = {
   load: ['core/tools/bench/load-main.js'],
   tail: ['commands/log-tail.js'],
   deploy: ['commands/hot-deploy.js'],
+};
+/** These split no chunk that a server loads anyway, so that one without HTTP/3 has no more files to load. */
+const OPTIONAL = {
+  quic: ['core/server/quic/listeners.js'],
+  ports: ['core/supervisor/quic-ports.js'],
 };
 /** Loading one of these starts a process's work, so it must stay a file of its own. */
 const STARTERS = [
@@ -68,10 +72,15 @@ export async function link(directory) {
 
 function assignChunks(directory, { getModuleInfo }) {
   const chunkOf = new Map();
-  for (const [occasion, roots] of Object.entries(OCCASIONS)) {
+  for (const [occasion, roots] of Object.entries({ ...OCCASIONS, ...OPTIONAL })) {
     const reached = new Set(roots.map((path) => join(directory, path)));
     for (const id of reached) {
       for (const imported of getModuleInfo(id).importedIds) if (isAbsolute(imported)) reached.add(imported);
+      const isLoadedAnyway = chunkOf
+        .get(id)
+        ?.split('-')
+        .some((other) => other !== 'load' && !(other in OPTIONAL));
+      if (occasion in OPTIONAL && isLoadedAnyway) continue;
       chunkOf.set(id, chunkOf.has(id) ? `${chunkOf.get(id)}-${occasion}` : occasion);
     }
   }

@@ -1,5 +1,13 @@
 // The listener, host and path that a URL would meet, found with the tables that route real requests.
-import type { HostPlan, ListenerPlan, Plan, PlannedCondition, RoutePlan, Step } from '../feature-api/plan.js';
+import {
+  type HostPlan,
+  type ListenerPlan,
+  type Plan,
+  type PlannedCondition,
+  type RoutePlan,
+  type Step,
+  allListeners,
+} from '../feature-api/plan.js';
 import type { Scheme } from '../http/connection-info.js';
 import { Fields } from '../http/fields.js';
 import { normalisePath, parseAuthority } from '../http/url.js';
@@ -27,7 +35,7 @@ export function traceUrl(plan: Plan, url: URL): Trace | undefined {
   const scheme: Scheme = url.protocol === 'https:' ? 'https' : 'http';
   const port = Number(url.port || (scheme === 'https' ? 443 : 80));
   const authority = parseAuthority(url.host);
-  const candidates = plan.listeners.map((listener) => {
+  const candidates = allListeners(plan).map((listener) => {
     const table = new HostTable<HostPlan>();
     const hosts = listener.hosts.map((index) => plan.hosts[index]);
     for (const host of hosts) table.add(host.name, host.port, host);

@@ -39,7 +39,7 @@ export const QUIC_HELP =
   'default) or reno, and initcwnd is the first congestion window in packets (10). The quic attribute takes ' +
   'amp-limit (3), ecn (ON), handshake-timeout-rtt-multiplier (400), jumpstart-default and jumpstart-max (0), ' +
   'max-initial-handshake-packets (1000), max-streams-bidi (100), max-udp-payload-size (1472), pacing (ON), ' +
-  'qpack-decoder-table-capacity (16384), qpack-encoder-table-capacity (8192), qpack-encoder-refine (ON), ' +
+  'qpack-decoder-table-capacity and qpack-encoder-table-capacity (16384), qpack-encoder-refine (ON), ' +
   'respect-app-limited (ON), retry (OFF, though it begins by itself under load), and sndbuf and rcvbuf (2 MiB).';
 
 /** The attributes of `listen` that tune QUIC. */
@@ -96,7 +96,7 @@ export function planTuning({ quic = {}, cc, initcwnd }: QuicAttributes, global: 
       inputWindow,
       wideStreams,
       decoderTableCapacity: quic['qpack-decoder-table-capacity'] ?? 16_384,
-      encoderTableCapacity: quic['qpack-encoder-table-capacity'] ?? 8192,
+      encoderTableCapacity: quic['qpack-encoder-table-capacity'] ?? 16_384,
       encoderRefines: quic['qpack-encoder-refine'] ?? true,
     },
   };

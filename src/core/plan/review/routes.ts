@@ -60,7 +60,10 @@ function reviewLoop(plan: Plan, host: HostPlan, step: Step, reporter: Reporter):
     });
     if (listener === undefined) continue;
     const url = `${origin.scheme}://${forward.preserveHost ? host.authority : origin.authority}${target}`;
-    if (!URL.canParse(url) || !traceUrl({ ...plan, listeners: [listener] }, new URL(url))?.steps.includes(step))
+    if (
+      !URL.canParse(url) ||
+      !traceUrl({ ...plan, listeners: [listener], quic: null }, new URL(url))?.steps.includes(step)
+    )
       continue;
     reporter.warn(
       step.at,
