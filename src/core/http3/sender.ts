@@ -53,16 +53,18 @@ export class Sender implements Deferred {
   /** `pulled` says that the transport has asked for data, which it does once it has read all that has come. */
   pump(pulled: boolean): void {
     const { scheduler, quic } = this;
+    const { session } = this.connection;
     this.due = true;
     try {
       for (;;) {
         if (this.listedCount > 0) this.visitListed();
-        if (scheduler.idle) break;
-        if (!pulled || quic.room <= 0) return quic.awaitRoom();
+        if (!pulled || scheduler.idle || quic.room <= 0) break;
         this.sendData(scheduler.next());
       }
+      if (pulled) session.flush();
+      if (!scheduler.idle || session.hasInstructions) quic.awaitRoom();
     } catch (error) {
-      this.connection.session.fail(error);
+      session.fail(error);
     } finally {
       this.due = false;
     }

@@ -84,7 +84,11 @@ export class Session {
     this.write(CONTROL_STREAM, frame, frame.length);
   }
 
-  /** Sends QPACK's instructions now, so that they share a packet with what has just been written. */
+  get hasInstructions(): boolean {
+    return this.decoder.replies.length > 0 || this.encoder.table.instructions.length > 0;
+  }
+
+  /** Sends QPACK's instructions now. At the end of the turn they would take a packet of their own. */
   flush(): void {
     this.decoder.replies.runDeferred();
     this.encoder.table.instructions.runDeferred();
