@@ -77,6 +77,11 @@ export async function startPair(t, config) {
   };
 }
 
+/** Starts Debian's server alone, as `startPair` does. */
+export function startDebian(t, config) {
+  return startSide(t, 'h2o', config, startTheirs);
+}
+
 /** Two objects must be equal but for the keys that `differs` names, and each of those must differ. */
 export function assertSame(t, label, theirs, ours, differs = []) {
   const allowances = [differs].flat();

@@ -1,10 +1,7 @@
 // Runs the tests of H2O's Ruby API in each engine, with one server for each.
 import test from 'ava';
 import { findProgram, testWith } from './programs.js';
-import { rubyTest } from './ruby.js';
-import { startSite } from './site.js';
-
-const ENGINES = { 'in the VM': rubyTest };
+import { ENGINES, rubyTest, startRubySite } from './ruby.js';
 
 /** A handler that answers with the value of `body` as JSON, or with the class and message of what it raises. */
 export function evaluating(body, before = '') {
@@ -28,24 +25,25 @@ end`;
 export function inEachEngine({
   config = {},
   needs = [],
-  engines = Object.keys(ENGINES),
+  engines = ENGINES,
   prepare = async () => {},
 } = {}) {
   const parts = [];
   const sites = new Map();
   let prepared;
 
-  async function start() {
+  async function start(engine) {
     await (prepared ??= prepare());
     const paths = Object.assign({}, ...parts.map((part) => (typeof part === 'function' ? part() : part)));
-    const site = await startSite(null, { ...config, paths });
+    const site = await startRubySite(null, engine, { ...config, paths });
     return { ...site, value: async (path, options) => JSON.parse((await site.get(path, options)).text)[0] };
   }
 
   function it(title, paths, run) {
     parts.push(paths);
     for (const engine of engines) {
-      (needs.every(findProgram) ? ENGINES[engine] : testWith(...needs)).serial(`${title}, ${engine}`, async (t) => {
+      const declare = engine === 'compiled' ? test : rubyTest;
+      (needs.every(findProgram) ? declare : testWith(...needs)).serial(`${engine}: ${title}`, async (t) => {
         if (!sites.has(engine)) sites.set(engine, start(engine));
         await run(t, await sites.get(engine));
       });

@@ -58,14 +58,14 @@ module H2O
 
       # Waits for [channel, message], or [pattern, channel, message]. Gives nil once the subscription is closed.
       def shift
-        Command.new(Host.start("redis-receive", @id)).join
+        Command.new(H2O::Host.start("redis-receive", @id)).join
       rescue IOError
         close
         raise
       end
 
       def close
-        Host.start("redis-close", @id)
+        H2O::Host.start("redis-close", @id)
         nil
       end
 
@@ -113,7 +113,7 @@ module H2O
 
     # Commands that still wait for their replies raise ConnectionError.
     def disconnect
-      Host.start("redis-close", @id)
+      H2O::Host.start("redis-close", @id)
       nil
     end
 
@@ -168,6 +168,6 @@ module H2O
       Command.new(start("redis-subscribe", [subscription.id, kind, names].flatten), subscription)
     end
 
-    def start(operation, words) = Host.start(operation, @id, *(@settings.values + words).map { |word| word.to_s })
+    def start(operation, words) = H2O::Host.start(operation, @id, *(@settings.values + words).map { |word| word.to_s })
   end
 end

@@ -2,8 +2,10 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import http2 from 'node:http2';
+import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import test from 'ava';
+import { tempDir } from '../../support/files.js';
 import { evaluating, inEachEngine } from '../../support/ruby-engines.js';
 import { app, startBackend } from '../../support/ruby.js';
 import { until } from '../../support/wait.js';
@@ -89,6 +91,13 @@ it.gives(
   'Htpasswd.validate refuses what is no hash',
   'Htpasswd.validate("secret", "secret")',
   'RuntimeError: this is not a kind of password hash that can be checked',
+);
+
+const users = join(tempDir({ users: `ann:${hash}\n` }), 'users');
+it.gives(
+  'Htpasswd#lookup checks one user',
+  `[%w[ann secret], %w[ann other], %w[bob secret]].map { |pair| Htpasswd.new("${users}", "x").lookup(*pair) }`,
+  [true, false, false],
 );
 
 it(

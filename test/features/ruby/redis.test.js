@@ -82,7 +82,7 @@ gives(
 );
 gives(
   'disconnect fails what waits, and the next command connects to the same database',
-  `r.select(3)
+  `r.call("select", 3)
   r.set("k", "three").join
   waiting = r.blpop("nothing", 0)
   r.disconnect

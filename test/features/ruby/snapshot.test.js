@@ -16,7 +16,7 @@ rubyTest.serial('VMs from one snapshot share no chance, environment or time zone
   const ask = async (variables) => {
     Object.assign(process.env, variables);
     const began = Date.now();
-    const site = await startSite(t, { paths: { '/': evaluating(facts) } });
+    const site = await startSite(t, { 'mruby.compile': false, 'paths': { '/': evaluating(facts) } });
     const answer = JSON.parse((await site.get('/')).text)[0];
     t.true(answer.now * 1000 >= began - 1);
     return answer;

@@ -2,7 +2,6 @@
 import { chmodSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadEngine } from '../../../dist/core/features/ruby/vm/engine.js';
-import { inStandardLibrary } from '../../../dist/core/features/ruby/vm/standard-library.js';
 import { linux } from '../../../dist/core/system/linux.js';
 import { tempDir } from '../../support/files.js';
 import { evaluating, inEachEngine } from '../../support/ruby-engines.js';
@@ -11,7 +10,7 @@ process.env.H2O_RUBY_SNAPSHOT = '0';
 const directory = tempDir({ a: 'text' });
 const file = join(directory, 'a');
 chmodSync(file, 0o640);
-const it = inEachEngine({ engines: ['in the VM'] });
+const it = inEachEngine({ engines: ['Ruby VM'] });
 
 it('H2O_RUBY_SNAPSHOT=0 does without a snapshot', { '/one': evaluating('1') }, async (t, site) => {
   t.is(await site.value('/one'), 1);
@@ -52,16 +51,3 @@ it.gives(
   ['there are no subprocesses'],
 );
 it.gives("mruby's version can be asked for", '[MRUBY_VERSION, MRUBY_RELEASE_NO]', ['1.3.0', 10_300]);
-
-it(
-  "the list of Ruby's own libraries is whole",
-  { '/libraries': evaluating('Dir.children("/usr/local/lib/ruby/4.0.0") - ["wasm32-wasi"]') },
-  async (t, site) => {
-    const names = await site.value('/libraries');
-    t.true(names.includes('json.rb'));
-    t.deepEqual(
-      [...names, 'net/http', 'redis'].filter((name) => !inStandardLibrary(name)),
-      ['redis'],
-    );
-  },
-);

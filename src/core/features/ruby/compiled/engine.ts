@@ -6,6 +6,7 @@ import { escapeControls } from '../../../system/escape.js';
 import { beginTurn, endTurn, fault } from '../../../system/turn.js';
 import type { authenticator } from '../../auth/authenticator.js';
 import type { FetchOwner } from '../fetch.js';
+import type { Operations } from '../host/operations.js';
 import { LineLog } from '../line-log.js';
 import type { Outbound } from '../outbound.js';
 import type { HttpRequest } from './http-request.js';
@@ -14,9 +15,12 @@ import type { Program } from './program.js';
 
 export class Engine implements FetchOwner {
   readonly output: LineLog;
-  /** These two are loaded only if a program needs them. */
+  /** These three are loaded only if a program needs them. */
   outbound: Outbound | null = null;
   authenticator: typeof authenticator | null = null;
+  operations: Operations | null = null;
+  /** How many tasks have begun and not ended. */
+  tasks = 0;
   /** The requests of handlers whose bodies have not ended, by id. */
   readonly requests = new Map<number, HttpRequest>();
   private readonly askers = new Map<number, Job>();
@@ -36,6 +40,7 @@ export class Engine implements FetchOwner {
       this.isStopped = true;
       for (const timer of this.timers) clearTimeout(timer);
       this.outbound?.close();
+      this.operations?.close();
     });
   }
 
@@ -45,6 +50,11 @@ export class Engine implements FetchOwner {
     if (program.checksPasswords && this.authenticator === null) {
       ({ authenticator: this.authenticator } = await import('../../auth/authenticator.js'));
       await this.authenticator(runtime, '').ready;
+    }
+    if (program.checksPasswords || program.usesRedis) {
+      const { Operations, loadRedis } = await import('../host/operations.js');
+      this.operations ??= new Operations(runtime);
+      if (program.usesRedis) await loadRedis();
     }
     if (settings === null || this.outbound !== null) return;
     const [{ Client }, { Outbound }] = await Promise.all([

@@ -2,12 +2,14 @@
 import { fromOctets, toOctets } from '../../../system/octets.js';
 import { resolvePath } from '../../../system/resolve-path.js';
 import type { Verdict, authenticator } from '../../auth/authenticator.js';
+import type { Operations } from '../host/operations.js';
 import { toText } from '../library/convert.js';
 import { RObject, newClass } from '../objects/classes.js';
+import { RUNTIME_ERROR, raise } from '../objects/exceptions.js';
 import { method, methodsOf } from '../objects/methods.js';
 import { send, textOf } from '../objects/send.js';
 import { RString, type Value, isTruthy } from '../objects/values.js';
-import type { Result } from '../objects/wait.js';
+import { type Result, type Steps, drive } from '../objects/wait.js';
 import { currentJob } from './job.js';
 import { responseOf } from './response.js';
 
@@ -50,6 +52,10 @@ export const htpasswdTables = [
     'path=': method(1, (self, [path]) => self.setPath(path)),
     'realm=': method(1, (self, [realm]) => self.setRealm(realm)),
     'call': method(1, call, { waits: true }),
+    'lookup': method(2, (self, [user, password]) => drive(lookup(self, textOf(user), textOf(password))), { waits: true }),
+  }),
+  methodsOf<Value>(HTPASSWD.rubyClass, {
+    validate: method(2, (_self, words) => drive(validate(words.map(textOf))), { waits: true }),
   }),
 ];
 
@@ -68,6 +74,24 @@ function call(self: Htpasswd, [env]: Value[]): Result {
     if (verdict === 'unreadable') return plain(500, 'internal server error');
     return responseOf(399, { 'x-fallthru-set-remote-user': verdict.user });
   });
+}
+
+function* lookup(self: Htpasswd, user: string, password: string): Steps {
+  if (user.includes(':')) return false;
+  const authorization = `Basic ${Buffer.from(`${user}:${password}`, 'latin1').toString('base64')}`;
+  const verdict = yield check(self.file, authorization, (given) => (typeof given === 'string' ? given : 'allowed'));
+  if (verdict === 'unreadable' || verdict === 'busy')
+    raise(RUNTIME_ERROR, `the password cannot be checked, since the file is ${verdict}`);
+  return verdict === 'allowed';
+}
+
+function* validate(words: string[]): Steps {
+  const job = currentJob();
+  const operations = job.engine.operations as Operations;
+  const verdict = yield job.wait((resume) =>
+    job.postpone(() => void operations.run('verify-password', words).then((plain) => resume(plain as boolean | string))),
+  );
+  return typeof verdict === 'string' ? raise(RUNTIME_ERROR, verdict) : verdict;
 }
 
 /** Credentials that were right a moment ago are known at once, and then nothing waits. */

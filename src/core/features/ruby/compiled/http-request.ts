@@ -107,7 +107,8 @@ function* toUrl([given, options = new RHash()]: Value[]): Steps {
 function* toServer(app: RObject, env: Value): Steps<HttpRequest> {
   const input = send(env, '[]', [new RString('rack.input')]) as Value;
   const rewind = (): Result => (respondsTo(input, 'rewind') ? send(input, 'rewind', []) : null);
-  const parent = currentJob().exchange ?? undefined;
+  const { request: asker } = currentJob();
+  const parent = asker.isFinished ? undefined : (asker.exchange ?? undefined);
   yield rewind();
   const isText = new RProc((args) => pairOf(args)[1] instanceof RString, 2, false);
   const texts = listHash(send(env, 'select', [], isText) as RHash);

@@ -1,4 +1,4 @@
-// One request, or the loading of a handler, as compiled code runs for it in stretches between waits.
+// One request, one task, or the loading of a handler, as compiled code runs for it in stretches between waits.
 import type { Exchange } from '../../../http/exchange.js';
 import { fault } from '../../../system/turn.js';
 import { startBudget } from '../objects/budget.js';
@@ -21,6 +21,12 @@ export class Job {
   isFinished = false;
   /** What `acl` gave while this job loaded a handler. */
   acl: Value = null;
+  /** The job itself, unless it is a task. Then it is the request, or the loading, that began the task. */
+  request: Job = this;
+  /** The job in whose stretch a task is running its own first one. */
+  outer: Job | null = null;
+  /** The bodies whose `each` it has begun. Those that it has left early are given up when it ends. */
+  bodies: { closeIfLeft(): void }[] | null = null;
 
   /** `exchange` is null while a handler loads. `timeout` is for each stretch, in milliseconds. */
   constructor(
@@ -52,6 +58,27 @@ export class Job {
   finish(): void {
     this.isFinished = true;
     this.engine.dismiss(this);
+    if (this.bodies !== null) this.engine.schedule(() => this.closeBodies());
+  }
+
+  /** Makes the job of a task. */
+  branch(): Job {
+    const task = new Job(this.engine, this.exchange, this.hasTrustedProxies, this.timeout);
+    task.request = this.request;
+    return task;
+  }
+
+  /** Runs a task's first stretch, within that of the running job. */
+  runInside(run: () => void): void {
+    this.outer = running;
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    running = this;
+    try {
+      run();
+    } finally {
+      running = this.outer;
+      this.outer = null;
+    }
   }
 
   /**
@@ -79,5 +106,11 @@ export class Job {
       }),
     );
     return wait;
+  }
+
+  private closeBodies(): void {
+    this.enter();
+    for (const body of this.bodies?.splice(0) ?? []) body.closeIfLeft();
+    this.leave();
   }
 }

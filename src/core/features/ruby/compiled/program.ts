@@ -42,4 +42,5 @@ export interface Program {
   asksLength: boolean;
   checksPasswords: boolean;
   makesRequests: boolean;
+  usesRedis: boolean;
 }

@@ -35,6 +35,8 @@ export class ResponseBody extends RObject {
     if (this.isClaimed) raise(IO_ERROR, 'the body of this response has already been used');
     this.isClaimed = true;
     this.isLeft = true;
+    const bodies = (currentJob().bodies ??= []);
+    bodies.push(this);
     const { engine, outbound, id } = this.request;
     while (!this.isEnded || this.chunks.length > 0) {
       const chunk = this.chunks.shift();
@@ -46,6 +48,7 @@ export class ResponseBody extends RObject {
       if (!this.isEnded) job.postpone(outbound.more.bind(outbound, id, engine.enlist(job)));
       yield take(chunk);
     }
+    bodies.splice(bodies.lastIndexOf(this), 1);
     this.close();
     return this.error === null ? this : raise(IO_ERROR, `the response was cut short: ${this.error}`);
   }
@@ -56,6 +59,10 @@ export class ResponseBody extends RObject {
     this.isLeft = false;
     this.request.finish('it was closed');
     return null;
+  }
+
+  closeIfLeft(): void {
+    if (this.isLeft) this.close();
   }
 
   /** Lets a handler return a body whose `each` it has left early. */

@@ -43,6 +43,7 @@ export function compile(units: Unit[]): Program {
       dropsEnv: sources.every(dropsEnv),
       asksLength: sources.some((source) => source.nodes.some(asksLength)),
       checksPasswords: survey.mentions.has('Htpasswd'),
+      usesRedis: survey.mentions.has('Host') && survey.mentions.has('start'),
       makesRequests: ['http_request', 'next', 'reprocess'].some((name) => survey.mentions.has(name)),
     };
   }

@@ -34,6 +34,7 @@ const MADE_BY: Record<string, string[] | undefined> = {
   'H2O::HttpRequest': ['next', 'reprocess', 'http_request'],
   'H2O::HttpInputStream': ['next', 'reprocess', 'http_request'],
   'H2O::Acl': ['acl'],
+  'H2O::Channel': ['Channel', 'Host'],
 };
 const ALWAYS =
   /^(NilClass|TrueClass|FalseClass|Integer|Float|String|Symbol|Array|Hash|Range|Regexp|MatchData|Proc|Object|H2O::InputStream)$/;
