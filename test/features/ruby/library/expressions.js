@@ -89,6 +89,16 @@ export const EXPRESSIONS = lines(String.raw`
   File.read("#{dir}/a.txt/x")
   File.read("#{dir}/a.txt\0")
   File.size("#{dir}/none")
+  File.open("#{dir}/a.txt", "rb") { |f| [f.gets, f.read(2), f.size, f.read, f.read, f.read(1), f.read(0), f.gets, f.closed?, f] }
+  [File.open("#{dir}/a.txt") { |f| f.map(&:chomp) }, File.open("#{dir}/a.txt") { |f| f.each_line { |l| break l } }, File.open("#{dir}/empty", &:readlines)]
+  File.open("#{dir}/a.txt") { |f| f }.read
+  File.open("#{dir}/a.txt") { |f| f << "x" }
+  File.open("#{dir}/none") { }
+  File.open("/dev/zero") { |f| f.read(3) }
+  [File.write("#{dir}/new", "\xff" * 70000 + "\nx"), File.open("#{dir}/new") { |f| f.map(&:size) }, File.write("#{dir}/new", 12), File.read("#{dir}/new")]
+  File.write("#{dir}/none/x", "")
+  [Dir.entries("#{dir}/sub").sort, Array[1, [2]], Hash[[[1, 2]]]]
+  Dir.entries("#{dir}/none")
   begin; File.mtime("#{dir}/none"); rescue Errno::ENOENT, SystemCallError => e; e.message; end
   [Box.new(2), Box.new(1)].then { |a| [a.sort.map(&:n), a.max.n, a.include?(Box.new(1)), a.index(Box.new(1)), a.join("-"), a.uniq.size, {k: a}] }
   ["%s %p" % [Box.new(1), Box.new(2)], 1 == Box.new(1), [Box.new(1)].to_json, String(Box.new(3)), Array(Box.new(1)).size, "a" <=> Box.new(1)]

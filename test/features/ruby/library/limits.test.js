@@ -48,6 +48,8 @@ const NEED_THE_VM = [
   '1.5.round(half: :even)',
   '1.5.round(env.size)',
   'numbers = [1].each',
+  'File.open("a").read',
+  'File.open("a", "w") { }',
   '[1].inject(env["a"])',
   'JSON.parse("1", allow_nan: true)',
   'Time.now.localtime(env["a"])',

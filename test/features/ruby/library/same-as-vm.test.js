@@ -51,8 +51,8 @@ test.serial('a class has a name from the library exactly when it has that name i
   const tables = library.methods.filter(({ owner }) => owner.kind !== 'singleton');
   const names = [...new Set(tables.flatMap(({ methods }) => Object.keys(methods).join(' ').split(' ')))];
   const owners = new Set(tables.map(({ owner }) => owner));
-  // No value is a plain Numeric, and an Enumerator can be given only the methods that its chain admits.
-  const classes = [...owners].filter(({ kind, name }) => kind === 'class' && !/^(Numeric|Enumerator)$/.test(name));
+  // No value is a plain Numeric. The compiler lets few handlers have an Enumerator or a File, and checks their calls.
+  const classes = [...owners].filter(({ kind, name }) => kind === 'class' && !/^(Numeric|Enumerator|File)$/.test(name));
   const answers = await oracle.ask(
     classes.map(({ name }) => `JSON; Digest::MD5; ${name}.public_instance_methods.join(" ")`),
   );

@@ -30,6 +30,7 @@ const LITERALS = new Map<NodeType, RClass>([
 /** Classes whose objects exist only in a program that mentions one of these. Any other goes by its own first name. */
 const MADE_BY: Record<string, string[] | undefined> = {
   'Time': ['Time', 'File'],
+  'File': ['open'],
   'H2O::App': ['next', 'reprocess'],
   'H2O::HttpRequest': ['next', 'reprocess', 'http_request'],
   'H2O::HttpInputStream': ['next', 'reprocess', 'http_request'],

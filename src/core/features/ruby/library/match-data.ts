@@ -3,7 +3,7 @@ import { RObject, newClass } from '../objects/classes.js';
 import { ARGUMENT_ERROR, INDEX_ERROR, raise } from '../objects/exceptions.js';
 import { RHash, frozenString } from '../objects/hash.js';
 import { method, methodsOf } from '../objects/methods.js';
-import { send } from '../objects/send.js';
+import { send, textOf } from '../objects/send.js';
 import { RArray, RString, type Value } from '../objects/values.js';
 import type { Found, Pattern } from '../regexp/pattern.js';
 import { valuesAt } from './collections/array.js';
@@ -11,6 +11,7 @@ import { atMost, stringOf, stringOrNil, toLong } from './convert.js';
 import { quoted, replaceBytes } from './strings/octets.js';
 
 export const MATCH_DATA = newClass('MatchData');
+const ODD_ESCAPES: Record<string, string | undefined> = { '\0': '\\0', '\x7f': '\\c?' };
 const NO_NAMES = new Map<string, number[]>();
 
 export class RMatch extends RObject {
@@ -34,6 +35,7 @@ export class RMatch extends RObject {
 
   /** Of several groups with one name, the last that took part. */
   named(name: string): number {
+    if (name.includes('\0')) raise(ARGUMENT_ERROR, 'string contains null byte');
     const groups = this.names.get(name) ?? unknownName(name);
     return groups.findLast((group) => this.found[group] !== undefined) ?? groups[groups.length - 1];
   }
@@ -64,10 +66,9 @@ export class RMatch extends RObject {
 }
 
 function unknownName(name: string): never {
-  if (name.includes('\0')) raise(ARGUMENT_ERROR, 'string contains null byte');
   raise(
     INDEX_ERROR,
-    `undefined group name reference: ${replaceBytes(name, /[^ -~]/g, (byte) => (byte === '\x7f' ? '\\c?' : quoted(byte).slice(1, -1)))}`,
+    `undefined group name reference: ${replaceBytes(name, /[^ -~]/g, (byte) => ODD_ESCAPES[byte] ?? quoted(byte).slice(1, -1))}`,
   );
 }
 
@@ -105,6 +106,7 @@ export const matchMethods = methodsOf<RMatch>(MATCH_DATA, {
   'values_at': method([0, Infinity], (self, indexes) => {
     const values: Value[] = [];
     for (const index of indexes) {
+      if (isName(index) && !self.names.has(textOf(index))) unknownName(textOf(index));
       if (typeof index === 'number' || isName(index)) values.push(self.group(self.numberOf(index)));
       else valuesAt(groupsOf(self), index, values);
     }

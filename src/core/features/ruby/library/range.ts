@@ -38,9 +38,7 @@ function covers({ begin, end, excludesEnd }: RRange, value: Value): boolean {
 function includes(self: RRange, value: Value): boolean {
   const { begin, end } = self;
   const deciding = begin === null && end === null ? [value] : [begin, end];
-if (deciding.some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')
-  )
-    return covers(self, value);
+  if (deciding.some((bound) => isNumeric(bound) || classOf(bound).name === 'Time')) return covers(self, value);
   if (begin === null || end === null) raise(TYPE_ERROR, 'cannot determine inclusion in beginless/endless ranges');
   if (begin instanceof RString) {
     if (!(value instanceof RString)) return false;
@@ -127,28 +125,41 @@ export const rangeMethods = methodsOf<RRange>(RANGE, {
   '==': equality(isEqual),
   'eql?': equality(isEql),
   'size': method(0, sizeOf),
-  'count': { admits: atMost(1), ...withOptionalBlock<RRange>([0, 1], function* (self, args, block) {
-    if (args.length > 0 || block !== null) return yield* countOf(self, args, block);
-    if (self.begin === null || self.end === null) return new RFloat(Infinity);
-    return isInteger(self.begin) && isInteger(self.end) ? sizeOf(self) : yield* countOf(self, args, block); })},
+  'count': {
+    admits: atMost(1),
+    ...withOptionalBlock<RRange>([0, 1], function* (self, args, block) {
+      if (args.length > 0 || block !== null) return yield* countOf(self, args, block);
+      if (self.begin === null || self.end === null) return new RFloat(Infinity);
+      return isInteger(self.begin) && isInteger(self.end) ? sizeOf(self) : yield* countOf(self, args, block);
+    }),
+  },
   'to_a entries': method(0, (self) => new RArray(toArray(self))),
-  'first': method([0, 1], (self, [given]) => {
-    if (self.begin === null) raise(RANGE_ERROR, 'cannot get the first element of beginless range');
-    if (given === undefined) return self.begin;
-    const count = sizeArgument(given, 0, 'negative array size (or size too big)');
-    return new RArray(firstOf(itemsOf(self), count || 1).slice(0, count)); }, { admits: atMost(1) }),
-  'last': method([0, 1], (self, [given]) => {
-    const { begin, end, excludesEnd } = self;
-    if (end === null) raise(RANGE_ERROR, 'cannot get the last element of endless range');
-    if (given === undefined) return end;
-    const isCounted = isInteger(end) && (begin === null || isInteger(begin));
-    if (isCounted && begin !== null && sizeOf(self) === 0) return new RArray([]);
-    const from = isCounted ? subtract(end, countArgument(given)) : null;
-    const items = toArray(
-      from !== null && (begin === null || order(from, begin) > 0) ? new RRange(from, end, excludesEnd) : self,
-    );
-    return new RArray(items.slice(Math.max(items.length - countArgument(given), 0)));
-  }),
+  'first': method(
+    [0, 1],
+    (self, [given]) => {
+      if (self.begin === null) raise(RANGE_ERROR, 'cannot get the first element of beginless range');
+      if (given === undefined) return self.begin;
+      const count = sizeArgument(given, 0, 'negative array size (or size too big)');
+      return new RArray(firstOf(itemsOf(self), count || 1).slice(0, count));
+    },
+    { admits: atMost(1) },
+  ),
+  'last': method(
+    [0, 1],
+    (self, [given]) => {
+      const { begin, end, excludesEnd } = self;
+      if (end === null) raise(RANGE_ERROR, 'cannot get the last element of endless range');
+      if (given === undefined) return end;
+      const isCounted = isInteger(end) && (begin === null || isInteger(begin));
+      if (isCounted && begin !== null && sizeOf(self) === 0) return new RArray([]);
+      const from = isCounted ? subtract(end, countArgument(given)) : null;
+      const items = toArray(
+        from !== null && (begin === null || order(from, begin) > 0) ? new RRange(from, end, excludesEnd) : self,
+      );
+      return new RArray(items.slice(Math.max(items.length - countArgument(given), 0)));
+    },
+    { admits: atMost(1) },
+  ),
   'min': { ...withOptionalBlock([0, 1], least), admits: atMost(0) },
   'max': { ...withOptionalBlock([0, 1], greatest), admits: atMost(0) },
   'reverse_each': producer(0, (self) => {

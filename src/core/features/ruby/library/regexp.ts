@@ -14,7 +14,6 @@ import { atMost, kindOf, stringOf, toLong, toText } from './convert.js';
 import { RMatch } from './match-data.js';
 import { hexEscape, joined, replaceBytes } from './strings/octets.js';
 
-
 export const REGEXP = newClass('Regexp');
 
 const LETTERS: Record<string, number> = { m: MULTILINE, i: IGNORE_CASE, x: EXTENDED };
@@ -151,19 +150,24 @@ function literalOf(source: string, options: number): string {
 
 /** The form in which a pattern goes inside another. Options that already stand around the whole of it are merged. */
 function embedded(regexp: RRegexp, escapesSlashes: boolean): string {
-  let { source, options } = regexp;
-  for (let lead; (lead = /^\(\?([mix]*)(?:-([mix]*))?([:)])/.exec(source)) !== null;) {
+  charge(16 * regexp.source.length);
+  const { source, options } = unwrapped(regexp.source, regexp.options) ?? regexp;
+  const absent = lettersOf(~options);
+  return `(?${lettersOf(options)}${absent && '-'}${absent}:${escapesSlashes ? shown(source, false) : source})`;
+}
+
+/** Takes leading `(?i)` and one enclosing `(?i:...)` off a pattern. Null if it then begins with another kind of `(?`. */
+function unwrapped(source: string, options: number): { source: string; options: number } | null {
+  while (source.length >= 4 && source.startsWith('(?')) {
+    const lead = /^\(\?([mix]*)(?:-([mix]*))?([:)])/.exec(source);
+    if (lead === null) return null;
     options = (options | optionsOf(lead[1])) & ~optionsOf(lead[2] ?? '');
     source = source.slice(lead[0].length);
     if (lead[3] === ')') continue;
-    if (source.endsWith(')') && canCompilePattern(source.slice(0, -1), lettersOf(options)))
-      source = source.slice(0, -1);
-    else ({ source, options } = regexp);
-    break;
+    const inner = source.slice(0, -1);
+    return source.endsWith(')') && canCompilePattern(inner, lettersOf(options)) ? { source: inner, options } : null;
   }
-  if (source.startsWith('(?') && !/^\(\?[mix-]*:/.test(source)) ({ source, options } = regexp);
-  charge(regexp.source.length);
-  return `(?${lettersOf(options)}${options === 7 ? '' : `-${lettersOf(~options)}`}:${escapesSlashes ? shown(source, false) : source})`;
+  return { source, options };
 }
 
 function escaped(text: string): string {
@@ -203,8 +207,8 @@ export const regexpMethods = [
     'match': matching((self, [subject, at = 0], block, caller) => matchAt(self, subject, at, block, caller)),
     'match?': method([1, 2], (self, [subject, at = 0]) => matchesAt(self, subject, at)),
     // This matches against `$_`, which no compiled handler can set.
-'~': method(0, (_self, _args, _block, caller) => noted(null, caller)),
-'== eql?': method(1, (self, [other]) => other instanceof RRegexp && other.identity() === self.identity()),
+    '~': method(0, (_self, _args, _block, caller) => noted(null, caller)),
+    '== eql?': method(1, (self, [other]) => other instanceof RRegexp && other.identity() === self.identity()),
     'source': method(0, (self) => new RString(self.source)),
     'names': method(0, (self) => new RArray(Array.from(self.pattern.names.keys(), stringOf))),
     'named_captures': method(0, (self) => {

@@ -119,6 +119,7 @@ class Parser extends Scanner {
     const name = angled ?? quoted;
     const group = name !== undefined || (text === '' && this.plainGroupsCapture) ? ++this.groups : 0;
     if (name !== undefined) this.names.set(name, [...(this.names.get(name) ?? []), group]);
+    const start = this.at;
     const of = this.choice(changeOptions(options, changes ?? ''), depth);
     if (!this.take(/\)/y)) invalid('end pattern with unmatched parenthesis');
     this.closed.add(group);
@@ -127,8 +128,9 @@ class Parser extends Scanner {
     if (mark === '>') return { kind: 'atomic', of };
     const negated = mark.endsWith('!');
     if (mark.length === 1) return { kind: 'look', of, negated, behind: 0 };
-    // Only the outermost alternatives of a look-behind may differ in length.
-    const parts = (of.kind === 'choice' ? of.parts : [of]).map((part): Tree => ({
+    // Only the outermost alternatives of a look-behind may differ in length, and a group may hide which those are.
+    const isOutermost = of.kind === 'choice' && !this.source.slice(start, this.at).includes('(');
+    const parts = (isOutermost ? of.parts : [of]).map((part): Tree => ({
       kind: 'look',
       of: part,
       negated,

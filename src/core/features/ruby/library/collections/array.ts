@@ -218,7 +218,8 @@ export const arrayMethods = methodsOf<RArray>(ARRAY, {
 });
 
 export const arrayClassMethods = methodsOf<Value>(ARRAY.rubyClass, {
-  new: withOptionalBlock([0, 2], function* (_self, [size = 0, fill], block) {
+  '[]': method([0, Infinity], (_self, items) => new RArray(items)),
+  'new': withOptionalBlock([0, 2], function* (_self, [size = 0, fill], block) {
     if (size instanceof RArray && fill === undefined) return new RArray(size.items.slice());
     const length = countArgument(size);
     if (length > LONGEST_ARRAY) raise(ARGUMENT_ERROR, 'array size too big');

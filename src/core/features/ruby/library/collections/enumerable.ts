@@ -7,7 +7,7 @@ import type { Caller, RProc } from '../../objects/proc.js';
 import { send } from '../../objects/send.js';
 import { RArray, type Value, isTruthy, reserveItems } from '../../objects/values.js';
 import { type Steps, drive } from '../../objects/wait.js';
-import { atMost, className, noBlock, toLong } from '../convert.js';
+import { atMost, className, kindOf, noBlock, toLong } from '../convert.js';
 import { indexable, producer } from './enumerator.js';
 import { type Collection, append, argumentsFor, firstOf, isCollection, itemsOf, listOf, mapped } from './items.js';
 
@@ -103,7 +103,7 @@ export const enumerableMethods = methodsOf<Collection>(ENUMERABLE, {
     { spreads: true, admits: atMost(0) },
   ),
   'reverse_each': producer([0, Infinity], (self) => listOf(itemsOf(self)).reverse(), { admits: atMost(0) }),
-'each_with_object': iterator(1, function* (self, [memo], block) {
+  'each_with_object': iterator(1, function* (self, [memo], block) {
     for (const item of itemsOf(self)) yield block.call([item, memo]);
     return memo;
   }),
@@ -193,7 +193,8 @@ export const enumerableMethods = methodsOf<Collection>(ENUMERABLE, {
 
 /** `place` is where an Array says that the wrong pair was. */
 export function addPair(hash: RHash, pair: Value, place: string): void {
-  if (!(pair instanceof RArray)) raise(TYPE_ERROR, `wrong element type ${className(pair)}${place} (expected array)`);
+  if (!(pair instanceof RArray))
+    raise(TYPE_ERROR, `wrong element type ${(place === '' ? kindOf : className)(pair)}${place} (expected array)`);
   const { length } = pair.items;
   const subject = place === '' ? 'element has wrong array length' : `wrong array length${place}`;
   if (length !== 2) raise(ARGUMENT_ERROR, `${subject} (expected 2, was ${length})`);

@@ -142,11 +142,7 @@ export const hashMethods = methodsOf<RHash>(HASH, {
   'to_h': withOptionalBlock([0, 0], function* (self, _args, block) {
     if (block === null) return self;
     const hash = new RHash();
-    for (const { key, value } of entriesOf(self)) {
-      const pair = yield block.call([key, value]);
-      if (!(pair instanceof RArray)) raise(TYPE_ERROR, `wrong element type ${kindOf(pair)} (expected array)`);
-      addPair(hash, pair, '');
-    }
+    for (const { key, value } of entriesOf(self)) addPair(hash, yield block.call([key, value]), '');
     return hash;
   }),
   'dup': method(0, duplicate),

@@ -12,6 +12,8 @@ const WORDS: Record<string, string> = {
   EMFILE: 'No file descriptors available',
   ENAMETOOLONG: 'Filename too long',
   ENOENT: 'No such file or directory',
+  ENOSPC: 'No space left on device',
+  EROFS: 'Read-only file system',
   ENOTDIR: 'Not a directory',
   ENXIO: 'No such device or address',
   EPERM: 'Operation not permitted',

@@ -1,58 +1,53 @@
-// Reading files and asking about them. These calls block the worker for as long as the disk takes, as they do in H2O.
-import { type BigIntStats, closeSync, constants, openSync, readSync, statSync } from 'node:fs';
-import { charge } from '../../objects/budget.js';
+// Reading and writing whole files, and asking about them. These calls block the worker for as long as the disk takes, as they do in H2O.
+import { type BigIntStats, closeSync, constants, openSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+
 import { newClass, newModule } from '../../objects/classes.js';
-import { ARGUMENT_ERROR, raise } from '../../objects/exceptions.js';
-import { type Method, method, methodsOf } from '../../objects/methods.js';
-import { send } from '../../objects/send.js';
-import { RString, type Value, integerOf } from '../../objects/values.js';
-import { toLong } from '../convert.js';
+
+import { type CallShape, type Method, iterator, method, methodsOf } from '../../objects/methods.js';
+import { send, textOf } from '../../objects/send.js';
+import { RArray, RString, type Value, integerOf } from '../../objects/values.js';
+import { stringOf } from '../convert.js';
 import type { LibraryPart } from '../part.js';
-import { bounded } from '../strings/octets.js';
+import { scanned } from '../strings/octets.js';
 import { localTime, ticksOf } from '../time/moment.js';
 import { SYSTEM_CALL_ERROR, SYSTEM_ERRORS, orRaise } from './errors.js';
+import { FILE, RFile, bytesOf, openFileMethods } from './open-file.js';
 import { pathMethods, toPath } from './paths.js';
 
-const FILE = newClass('File');
 const DIR = newClass('Dir');
-/** What a system call counts as, in units of work. */
-const CALL = 256;
-const piece = Buffer.allocUnsafeSlow(65_536);
 
-/** The VM takes an empty path for the working directory. */
-function bytesOf(path: string): Buffer {
-  return Buffer.from(path || '.', 'latin1');
+function read(path: Value, length: Value): Value {
+  const file = new RFile(toPath(path));
+  try {
+    return file.read(length);
+  } finally {
+    file.close();
+  }
 }
 
-function read(path: string, most: number): string {
-  // A pipe that has nothing to give must not stall the worker.
-  const fd = orRaise('rb_sysopen', path, () => openSync(bytesOf(path), constants.O_NONBLOCK));
+/** A new file has mode 600, as in the VM. */
+function write(path: string, text: string): number {
+  const { O_WRONLY, O_CREAT, O_TRUNC, O_NONBLOCK } = constants;
+  const fd = orRaise('rb_sysopen', path, () =>
+    openSync(bytesOf(path), O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK, 0o600),
+  );
   try {
-    let text = '';
-    while (text.length < most) {
-      const count = orRaise('io_fread', path, () =>
-        readSync(fd, piece, 0, Math.min(piece.length, most - text.length), null),
-      );
-      charge(CALL + (count >> 4));
-      if (count === 0) break;
-      text = bounded(text + piece.toString('latin1', 0, count));
-    }
-    return text;
+    orRaise('io_write', path, () => writeFileSync(fd, scanned(text), 'latin1'));
+    return text.length;
   } finally {
     closeSync(fd);
   }
 }
 
-function stat(path: string): BigIntStats {
-  charge(CALL);
-  return statSync(bytesOf(path), { bigint: true });
+function opensToRead({ args }: CallShape): boolean {
+  return args?.length === 1 || (args?.length === 2 && args[1] instanceof RString && /^rb?$/.test(args[1].text));
 }
 
 /** `absent` is the answer for a path that cannot be looked at. */
 function asking(answer: (stats: BigIntStats) => Value, absent: Value = false): Method {
   return method(1, (_self, [given]) => {
     const path = toPath(given);
-    charge(CALL);
+
     let stats: BigIntStats | undefined;
     try {
       stats = statSync(bytesOf(path), { bigint: true, throwIfNoEntry: false });
@@ -64,31 +59,38 @@ function asking(answer: (stats: BigIntStats) => Value, absent: Value = false): M
 }
 
 function demanding(place: string, answer: (stats: BigIntStats) => Value): Method {
-  return method(1, (_self, [path]) => answer(orRaise(place, toPath(path), () => stat(toPath(path)))));
+  return method(1, (_self, [path]) =>
+    answer(orRaise(place, toPath(path), () => statSync(bytesOf(toPath(path)), { bigint: true }))),
+  );
 }
 
 export default {
   methods: [
     methodsOf<Value>(FILE.rubyClass, {
       ...pathMethods,
-      'read binread': method(
+      'read binread': method([1, 2], (_self, [path, length = null]) => read(path, length), {
+        keywords: [],
+        admits: ({ args }) => args?.length === 1 || (args?.length === 2 && typeof args[1] === 'number' && args[1] >= 0),
+      }),
+      'open': iterator(
         [1, 2],
-        (_self, [path, length = null]) => {
-          if (length === null) return new RString(read(toPath(path), Infinity));
-          const [name, most] = [toPath(path), toLong(length)];
-          if (most < 0) raise(ARGUMENT_ERROR, `negative length ${most} given`);
-          const text = read(name, most);
-          return text === '' && most > 0 ? null : new RString(text);
+        function* (_self, [path], block) {
+          const file = new RFile(toPath(path));
+          try {
+            return yield block.call([file]);
+          } finally {
+            file.close();
+          }
         },
-        {
-          keywords: [],
-          admits: ({ args }) => args?.length === 1 || (args?.length === 2 && typeof args[1] === 'number'),
-        },
+        { keywords: [], admits: opensToRead },
       ),
+      'write binwrite': method(2, (_self, [path, text]) => write(toPath(path), textOf(text)), {
+        keywords: [],
+        admits: ({ args }) => args?.length === 2,
+      }),
       'readlines': method(
         1,
-        (_self, [path, ...options], _block, caller) =>
-          send(new RString(read(toPath(path), Infinity)), 'lines', options, null, caller),
+        (_self, [path, ...options], _block, caller) => send(read(path, null), 'lines', options, null, caller),
         { keywords: ['chomp'], admits: ({ args }) => args?.length === 1 },
       ),
       'exist? exists?': asking(() => true),
@@ -99,7 +101,19 @@ export default {
       'size': demanding('rb_file_s_size', (stats) => integerOf(stats.size)),
       'mtime': demanding('rb_file_s_mtime', (stats) => localTime(ticksOf(stats.mtimeNs))),
     }),
-    methodsOf<Value>(DIR.rubyClass, { 'exist? exists?': asking((stats) => stats.isDirectory()) }),
+    methodsOf<Value>(DIR.rubyClass, {
+      'exist? exists?': asking((stats) => stats.isDirectory()),
+      'entries': method(
+        1,
+        (_self, [given]) => {
+          const path = toPath(given);
+          const names = orRaise('dir_initialize', path, () => readdirSync(bytesOf(path), 'latin1'));
+          return new RArray(['.', '..', ...names].map(stringOf));
+        },
+        { keywords: [] },
+      ),
+    }),
+    openFileMethods,
   ],
   constants: {
     File: FILE,

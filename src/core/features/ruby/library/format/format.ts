@@ -81,7 +81,7 @@ class Formatter {
         const end = this.template.indexOf(letter === '<' ? '>' : '}', this.at);
         if (end < 0) fail('malformed name - unmatched parenthesis');
         const written = this.template.slice(this.at - 1, (this.at = end + 1));
-        if (name !== undefined) fail(`named${written} after named <${name}>`);
+        if (name !== undefined) fail(`named${written} after <${name}>`);
         value = this.named(written, (name = written.slice(1, -1)));
         if (letter === '{') return convert('s', layout, () => value as Value);
       } else if (letter === '%') {

@@ -24,6 +24,7 @@ const ESCAPES: Record<string, string> = {
   'r': '\r',
   't': '\t',
 };
+const BAD_ESCAPE = 'incomplete unicode character escape sequence at %s';
 const NUMBER = /-?(\d*)(\.\d*)?([eE][+-]?\d*)?/y;
 /** What `inspect` escapes in a string of UTF-8. */
 const CHARACTER = /[\xc0-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf7][\x80-\xbf]{3}|[^ !#-[\]-~]/g;
@@ -149,6 +150,7 @@ class JsonParser {
         uncopied = start + from - Number(letter === '"' || letter === '/');
         continue;
       }
+      if (at + 6 > part.length) this.fail(BAD_ESCAPE, uncopied);
       let code = this.codeUnit(start + at, end);
       from = at + 6;
       if (code >> 10 === 0x36) {
@@ -167,9 +169,7 @@ class JsonParser {
 
   private codeUnit(at: number, end: number): number {
     const digits = this.text.slice(at + 2, Math.min(at + 6, end));
-    return /^[\da-f]{4}$/i.test(digits)
-      ? parseInt(digits, 16)
-      : this.fail('incomplete unicode character escape sequence at %s', at);
+    return /^[\da-f]{4}$/i.test(digits) ? parseInt(digits, 16) : this.fail(BAD_ESCAPE, at);
   }
 
   /** `%s` stands for the word at the place of the fault. */

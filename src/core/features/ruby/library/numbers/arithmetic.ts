@@ -25,7 +25,7 @@ export function operand(left: Numeric, right: Value): number {
   return isNumeric(right) ? doubleOf(right) : cannotCoerce(left, right);
 }
 
-export function cannotCoerce(left: Numeric, right: Value): never {
+export function cannotCoerce(left: Value, right: Value): never {
   raise(TYPE_ERROR, `${operandName(right)} can't be coerced into ${className(left)}`);
 }
 

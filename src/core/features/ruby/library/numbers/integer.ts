@@ -8,7 +8,7 @@ import { send } from '../../objects/send.js';
 import { producer } from '../collections/enumerator.js';
 import { cannotCompare, compare } from '../compare.js';
 import { atMost, isFixnum, toInteger, toLong } from '../convert.js';
-import { add, cannotCoerce, subtract } from './arithmetic.js';
+import { add, cannotCoerce, isNumeric, subtract } from './arithmetic.js';
 import { type Integer, MAX_BITS, bitLength, checked, greatestCommonDivisor, magnitude, weighed } from './exact.js';
 import { countTo } from './steps.js';
 
@@ -46,6 +46,7 @@ function bitsAt(self: Integer, [at, length]: Value[]): Integer {
     if (compare(end, 0) < 0 || lowBits(self, excludesEnd ? end : add(1, end)) === 0) return 0;
     raise(ARGUMENT_ERROR, 'The beginless range for Integer#[] results in infinity');
   }
+  if (end !== null && !isNumeric(begin)) cannotCoerce(begin, begin);
   const shifted = shiftRight(self, begin);
   const order = end === null ? 1 : compare(begin, end);
   if (order >= 0) return order > 0 ? shifted : excludesEnd ? 0 : bitsAt(self, [begin]);

@@ -5,7 +5,7 @@ import { type Integer, MAX_BITS, checked } from './exact.js';
 
 const PREFIXES: Record<string, number> = { b: 2, o: 8, d: 10, x: 16 };
 const DECIMAL = /^[ \t-\r]*([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)/;
-const HEXADECIMAL = /^[ \t-\r]*([+-]?)0x([\da-f]+)(?:\.([\da-f]*))?(?:p([+-]?\d+))?[ \t-\r]*$/i;
+const HEXADECIMAL = /^[ \t-\r]*([+-]?)0x([\da-f]+|(?=\.[ \t-\r]*$))(?:\.([\da-f]*))?(?:p([+-]?\d+))?[ \t-\r]*$/i;
 
 /**
  * With a `base` of zero or below, a prefix such as `0x` chooses it, and `-base` is the default. Null if `strict` is set
@@ -29,9 +29,9 @@ export function parseInteger(text: string, base: number, strict: boolean): Integ
   if (digits.length * Math.log2(base) > MAX_BITS) outOfMemory();
   const value = valueOf(digits, base);
   // In a number that is long or has an underscore, Ruby takes a null byte for the end of the text.
-const endsAtNull = text[at] === '\0' && (value >= 2 ** 32 || text.slice(start, at).includes('_'));
-if (strict && !endsAtNull && !isBlank(text.slice(at))) return null;
-return checked(sign === '-' ? -value : value);
+  const endsAtNull = text[at] === '\0' && (value >= 2 ** 32 || text.slice(start, at).includes('_'));
+  if (strict && !endsAtNull && !isBlank(text.slice(at))) return null;
+  return checked(sign === '-' ? -value : value);
 }
 
 /** Null if `strict` is set and the text is not a number and nothing else. */

@@ -66,6 +66,7 @@ function substituting(isGlobal: boolean, inPlace: boolean): Method<RString> {
       wrongArgumentCount(args.length, block === null && !isGlobal ? 2 : 1, 2);
     const [[pattern, replacement], { text }] = [args, self];
     const template = replacement === undefined || replacement instanceof RHash ? null : toText(replacement);
+    if (!(pattern instanceof RRegexp || pattern instanceof RString)) notPattern(pattern);
     if (inPlace) checkFrozen(self);
     let result = '';
     let last: RMatch | null = null;
