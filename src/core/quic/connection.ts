@@ -31,6 +31,7 @@ import { PeerIds } from './paths/peer-ids.js';
 import { Receiver } from './receiver.js';
 import { Recovery } from './recovery/recovery.js';
 import { Sender } from './sender.js';
+import { small } from './small.js';
 import { Space } from './space.js';
 import { Outflow } from './streams/outflow.js';
 import { ReassemblyAccount } from './streams/reassembly.js';
@@ -137,7 +138,7 @@ export class Connection implements QuicConnection {
     const { window } = recovery.congestion;
     const free = Math.min(Math.max(window - recovery.inFlight, 0), MOST_ROOM);
     const ahead = Math.min(Math.max(window / 4, READ_AHEAD.least), READ_AHEAD.most);
-    return Math.min(Math.floor(free + ahead) - outflow.queued, outflow.room);
+    return small(Math.min(free + ahead - outflow.queued, outflow.room));
   }
 
   awaitRoom(): void {

@@ -11,6 +11,7 @@ import { ECT0 } from './recovery/ecn.js';
 import { Pacer } from './recovery/pacer.js';
 import { ACK_ROOM } from './recovery/received.js';
 import { SentPacket } from './recovery/sent-packet.js';
+import { small } from './small.js';
 import type { Space } from './space.js';
 import { PING } from './wire/frame-types.js';
 import { MIN_DATAGRAM } from './wire/header.js';
@@ -104,7 +105,7 @@ export class Sender {
     const { recovery, paths, handshake, outflow } = connection;
     const space = connection.spaces[APPLICATION];
     const size = recovery.size.current;
-    const allowance = paths.allowance;
+    const allowance = small(paths.allowance);
     const marked = (this.marked = handshake.confirmed && recovery.ecn.marking);
     const lastStart = start + Math.min(MAX_TRAIN_BYTES, MAX_TRAIN_DATAGRAMS * size) - size;
     let at = start;

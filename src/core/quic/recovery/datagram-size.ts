@@ -1,4 +1,5 @@
 // Finds the largest datagram that a path carries, by sending probes: RFC 9000 section 14.3 and RFC 8899.
+import { small } from '../small.js';
 import { MIN_DATAGRAM } from '../wire/header.js';
 
 /** A size fails when this many probes of it are lost. */
@@ -27,7 +28,7 @@ export class DatagramSize {
   /** Begins from the size that every path carries. */
   restart(ceiling: number = this.ceiling): void {
     this.current = MIN_DATAGRAM;
-    this.ceiling = this.hope = Math.min(ceiling, LARGEST);
+    this.ceiling = this.hope = small(Math.min(ceiling, LARGEST));
     this.losses = this.largeLosses = 0;
   }
 

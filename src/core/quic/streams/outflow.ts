@@ -3,6 +3,7 @@
 import type { Connection } from '../connection.js';
 import { INTERNAL_ERROR } from '../errors.js';
 import type { SentPacket } from '../recovery/sent-packet.js';
+import { small } from '../small.js';
 import { DATA_BLOCKED, STREAM, STREAM_FIN, STREAM_LENGTH, STREAM_OFFSET } from '../wire/frame-types.js';
 import { copyBytes, varintSize, writeVarint } from '../wire/varint.js';
 import { Account, type Block } from './memory.js';
@@ -100,7 +101,7 @@ export class Outflow {
           (stream.parked ??= new PieceQueue()).push(queue.take());
           continue;
         }
-        most = Math.min(most, stream.sendLimit - next.offset, this.limit - this.sent);
+        most = small(Math.min(most, stream.sendLimit - next.offset, this.limit - this.sent));
         if (most === 0 && next.length > 0) break;
       }
       const typeAt = at;

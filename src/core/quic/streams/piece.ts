@@ -47,9 +47,9 @@ export class PieceQueue {
   }
 
   /** Removes the first piece, or its first `most` bytes if it is longer. The queue must not be empty. */
-  take(most: number = Infinity): Piece {
+  take(most?: number): Piece {
     const piece = this.first as Piece;
-    if (piece.length > most) {
+    if (most !== undefined && piece.length > most) {
       this.bytes -= most;
       return piece.split(most);
     }

@@ -1,6 +1,7 @@
 // Holds the bytes of a stream that came before their turn. They are copied into pages by their offset, so that repeats
 // and overlaps cost nothing, and the memory is bounded by the flow control window.
 import { Ranges } from '../ranges.js';
+import { small } from '../small.js';
 import { copyBytes } from '../wire/varint.js';
 import { Account, type Block, SMALL_BLOCK as PAGE } from './memory.js';
 
@@ -44,8 +45,9 @@ export class Reassembly {
       const index = Math.floor(offset / PAGE);
       let page = pages.get(index);
       if (page === undefined) pages.set(index, (page = account.take(PAGE)));
-      const length = Math.min(end - start, PAGE - (offset % PAGE));
-      copyBytes(buffer, start, start + length, page.buffer, offset % PAGE);
+      const within = small(offset % PAGE);
+      const length = Math.min(end - start, PAGE - within);
+      copyBytes(buffer, start, start + length, page.buffer, within);
       start += length;
       offset += length;
     }
@@ -57,13 +59,14 @@ export class Reassembly {
     const { ranges, pages, account } = this;
     while (ranges.count > 0 && ranges.bounds[0] <= reader.delivered) {
       const offset = reader.delivered;
-      const length = Math.min(ranges.bounds[1] - offset, PAGE - (offset % PAGE));
+      const [index, within] = [Math.floor(offset / PAGE), small(offset % PAGE)];
+      const length = small(Math.min(ranges.bounds[1] - offset, PAGE - within));
       if (length > 0) {
-        const page = pages.get(Math.floor(offset / PAGE)) as Block;
+        const page = pages.get(index) as Block;
         // It is out of the map meanwhile, so that `clear` cannot give it to another user while it is being read.
-        pages.delete(Math.floor(offset / PAGE));
-        reader.deliver(page.buffer, offset % PAGE, (offset % PAGE) + length);
-        if (ranges.count > 0) pages.set(Math.floor(offset / PAGE), page);
+        pages.delete(index);
+        reader.deliver(page.buffer, within, within + length);
+        if (ranges.count > 0) pages.set(index, page);
         else account.give(page);
       } else {
         ranges.shift();

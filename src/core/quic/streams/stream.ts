@@ -2,6 +2,7 @@
 import { IDLE_STREAM_SINK, MAX_RESERVE, type QuicStream, type StreamSink } from '../application.js';
 import type { Connection } from '../connection.js';
 import { FINAL_SIZE_ERROR, FLOW_CONTROL_ERROR, QuicError } from '../errors.js';
+import { small } from '../small.js';
 import { MAX_STREAM_DATA, RESET_STREAM, STOP_SENDING, STREAM_DATA_BLOCKED } from '../wire/frame-types.js';
 import { copyBytes } from '../wire/varint.js';
 import { worthRaising } from './credit.js';
@@ -62,7 +63,7 @@ export class Stream implements QuicStream, OrderedReader {
   }
 
   get window(): number {
-    return this.sendLimit - this.written;
+    return small(this.sendLimit - this.written);
   }
 
   get abandoned(): boolean {
@@ -143,7 +144,7 @@ export class Stream implements QuicStream, OrderedReader {
         this.early ??= new Reassembly(this.connection.reassembly);
         return this.early.store(offset, buffer, start, end);
       }
-      start = Math.min(end, start + this.delivered - offset);
+      start = small(Math.min(end, start + this.delivered - offset));
       if (start < end || this.delivered === this.finalSize) this.deliver(buffer, start, end);
       if (this.early?.drain(this) === false) this.early = null;
       this.offerCredit();

@@ -8,7 +8,7 @@ const MAX_RANGES = 256;
 
 export class AckFrame {
   /** The largest and the smallest number of each range, from the newest range to the oldest. */
-  readonly bounds = new Float64Array(2 * MAX_RANGES);
+  readonly bounds: number[] = new Array<number>(2 * MAX_RANGES).fill(0);
   count = 0;
   /** In the peer's units. */
   delay = 0;
