@@ -27,6 +27,12 @@ export class PlainKey {
     for (let i = 0; i < 16; i += 4) buffer.writeInt32BE(tag, end + i);
   }
 
+  sealFrom(source, from, buffer, start, numberAt, end, number) {
+    const payloadAt = numberAt + (buffer[start] & 3) + 1;
+    source.copy(buffer, payloadAt, from, from + end - payloadAt);
+    this.seal(buffer, start, numberAt, end, number);
+  }
+
   open(buffer, start, numberAt, end, number) {
     return buffer.readInt32BE(end - 4) === this.tag(buffer, start, numberAt, end - 16, number);
   }

@@ -6,15 +6,15 @@ import type { Connection } from './connection.js';
 import type { SentPacket } from './recovery/sent-packet.js';
 import type { Space } from './space.js';
 import {
-  FIXED_BIT,
   HANDSHAKE_PACKET,
   INITIAL_PACKET,
   MAX_ID_LENGTH,
   writeCounted,
   writeLongStart,
+  writeNumber,
   writePacketLength,
+  writeShortHeader,
 } from './wire/header.js';
-import { copyBytes, writeWord } from './wire/varint.js';
 
 /** The most that a header without a token, and a tag, can take. */
 export const LONGEST_OVERHEAD = 1 + 4 + 2 * (1 + MAX_ID_LENGTH) + 2 + 2 + 4 + TAG_LENGTH;
@@ -35,31 +35,22 @@ export class Draft {
 
   /** Writes the header. The number is used up only by `seal`. */
   begin(connection: Connection, space: Space, destination: Buffer, buffer: Buffer, start: number): void {
-    const number = space.nextNumber;
-    const wide = number - space.largestAcked >= 0x4000;
-    let at: number;
+    const length = space.numberLength(1);
     if (space.level === APPLICATION) {
-      buffer[start] = FIXED_BIT | connection.phases.bit;
-      at = copyBytes(destination, 0, destination.length, buffer, start + 1);
+      this.numberAt = writeShortHeader(buffer, start, connection.phases.bit, destination, space.nextNumber, length);
     } else {
       const type = space.level === INITIAL ? INITIAL_PACKET : HANDSHAKE_PACKET;
-      at = writeLongStart(buffer, start, type, destination, connection.localIds.first);
+      let at = writeLongStart(buffer, start, type, destination, connection.localIds.first);
       if (type === INITIAL_PACKET) at = writeCounted(buffer, at, connection.handshake.token);
-      // The length is filled in last.
-      at += 2;
+      buffer[start] |= length - 1;
+      // Two bytes for the length are filled in last.
+      this.numberAt = at + 2;
+      writeNumber(buffer, this.numberAt, space.nextNumber, length);
     }
-    buffer[start] |= wide ? 3 : 1;
     this.space = space;
     this.start = start;
-    this.numberAt = at;
+    this.at = this.numberAt + length;
     this.packet = null;
-    if (wide) {
-      this.at = writeWord(buffer, at, number);
-    } else {
-      buffer[at] = number >> 8;
-      buffer[at + 1] = number;
-      this.at = at + 2;
-    }
   }
 
   /** Adds PADDING frames until the packet would end at `end`. */

@@ -11,6 +11,7 @@ import { ECT0 } from './recovery/ecn.js';
 import { Pacer } from './recovery/pacer.js';
 import { ACK_ROOM } from './recovery/received.js';
 import { SentPacket } from './recovery/sent-packet.js';
+import { writeRun } from './run.js';
 import { small } from './small.js';
 import type { Space } from './space.js';
 import { PING } from './wire/frame-types.js';
@@ -111,6 +112,8 @@ export class Sender {
     let at = start;
     let length: number;
     do {
+      if (outflow.queued >= 2 * size && allowance >= MAX_TRAIN_BYTES)
+        at = this.sendRun(space, buffer, at, lastStart, now);
       if (connection.wantsRoom && outflow.queued < size && !this.starved) this.starved = !connection.pull();
       if (space.nextNumber >= space.skipAt) this.skip(space);
       const limit = at + Math.min(size, allowance - (at - start));
@@ -123,6 +126,38 @@ export class Sender {
     this.commit(paths.current, at - start, Math.min(size, at - start), marked ? ECT0 : 0);
     if (!connection.isServer && connection.spaces[HANDSHAKE].nextNumber > 0) handshake.discard(INITIAL);
     return length === size || space.probes > 0 || !handshake.confirmed;
+  }
+
+  /**
+   * Writes a run if it can, and returns the offset after it. It leaves room in the train for one more datagram, at
+   * `lastStart` or before.
+   */
+  private sendRun(space: Space, buffer: Buffer, start: number, lastStart: number, now: number): number {
+    const { connection, pacer } = this;
+    const { recovery, handshake, notices } = connection;
+    const size = recovery.size.current;
+    const plain = space.probes === 0 && space.received.dueAt === Infinity && space.crypto.queue.first === null;
+    if (!plain || notices.waiting || !handshake.confirmed || !connection.open || !recovery.admits(size)) return start;
+    const bytes = Math.min(
+      lastStart - start,
+      recovery.congestion.window - recovery.inFlight,
+      this.paced ? pacer.credit : Infinity,
+    );
+    const run = writeRun(
+      connection,
+      space,
+      buffer,
+      start,
+      size,
+      small(Math.min(bytes / size, space.skipAt - space.nextNumber)),
+    );
+    if (run === null) return start;
+    run.marked = this.marked;
+    if (this.marked) recovery.ecn.onMarked(run.count, true);
+    if (this.paced) pacer.credit -= run.count * size;
+    this.key = space.sealing;
+    connection.onEliciting(now);
+    return start + run.count * size;
   }
 
   /** Writes one packet of each level that has something to send, and returns the end of the datagram. */
@@ -147,7 +182,7 @@ export class Sender {
       count++;
     }
     if (padded) drafts[count - 1].padTo(buffer, (at = Math.max(at, start + MIN_DATAGRAM)));
-    if (this.marked && count > 0) recovery.ecn.onMarked(drafts[0].packet !== null);
+    if (this.marked && count > 0) recovery.ecn.onMarked(1, drafts[0].packet !== null);
     for (let i = 0; i < count; i++) this.key = drafts[i].seal(connection, buffer);
     this.pacer.credit -= this.paced ? at - start : 0;
     return at;
@@ -216,7 +251,7 @@ export class Sender {
       if (congestion.window > window) this.resumeAt = now;
     } else if (this.paced && this.pacer.credit <= 0 && paths.allowance >= MIN_DATAGRAM) {
       // A sender that only the pacer holds back is not short of data: RFC 9002 section 7.8.
-      if (2 * inFlight >= window || congestion.window < congestion.threshold) congestion.onFull(serial);
+      if (2 * inFlight >= window) congestion.onFull(serial);
       this.resumeAt = this.pacer.readyAt;
     }
   }

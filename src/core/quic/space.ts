@@ -35,6 +35,11 @@ export class Space {
     this.crypto = new CryptoStream(connection, level);
   }
 
+  /** The bytes that the numbers of the next `count` packets need, for the peer to tell what they stand for. */
+  numberLength(count: number): number {
+    return this.nextNumber + count - this.largestAcked > 0x4000 ? 4 : 2;
+  }
+
   append(packet: SentPacket): void {
     if (this.last === null) this.first = packet;
     else this.last.next = packet;
@@ -50,6 +55,14 @@ export class Space {
     if (next === null) this.last = previous;
     packet.next = null;
     return next;
+  }
+
+  /** Leaves the first `count` packets of a run in its record, and puts a record of the others after it. */
+  split(run: SentPacket, count: number): void {
+    const rest = run.split(count);
+    rest.next = run.next;
+    run.next = rest;
+    if (this.last === run) this.last = rest;
   }
 
   setKeys(sealing: SealingKey | null, opening: OpeningKey | null): void {

@@ -22,10 +22,10 @@ export class Ecn {
     return this.enabled && (this.proven || this.trial < TRIAL);
   }
 
-  /** Only a packet that must be acknowledged tells anything of the path. */
-  onMarked(eliciting: boolean): void {
-    this.sent++;
-    if (eliciting) this.trial++;
+  /** Only packets that must be acknowledged tell anything of the path. */
+  onMarked(count: number, eliciting: boolean): void {
+    this.sent += count;
+    if (eliciting) this.trial += count;
   }
 
   /** It may be the marks that the path drops, so the trial ends here. */

@@ -2,6 +2,7 @@
 import { APPLICATION, HANDSHAKE, INITIAL } from '../../tls/quic/handshake.js';
 import type { Connection } from '../connection.js';
 import { PROTOCOL_VIOLATION, QuicError } from '../errors.js';
+import { small } from '../small.js';
 import type { Space } from '../space.js';
 import type { AckFrame } from '../wire/ack-frame.js';
 import { MIN_DATAGRAM } from '../wire/header.js';
@@ -52,10 +53,11 @@ export class Recovery {
   }
 
   onSent(space: Space, packet: SentPacket): void {
-    packet.serial = ++this.serial;
+    packet.serial = this.serial + 1;
+    this.serial += packet.count;
     space.append(packet);
-    this.inFlight += packet.size;
-    this.packetsInFlight++;
+    this.inFlight += packet.count * packet.size;
+    this.packetsInFlight += packet.count;
     if (space.probes > 0) space.probes--;
   }
 
@@ -73,22 +75,31 @@ export class Recovery {
     let marked = 0;
     for (let packet = space.first, i = 2 * ack.count - 2; packet !== null && packet.number <= largest;) {
       while (bounds[i] < packet.number) i -= 2;
-      if (packet.number < bounds[i + 1]) {
+      const missing = packet.number < bounds[i + 1];
+      this.trim(space, packet, (missing ? bounds[i + 1] : bounds[i] + 1) - packet.number);
+      if (missing) {
         packet = (previous = packet).next;
         continue;
       }
       newest = packet;
-      if (congestion.counts(packet.serial)) growth += packet.size;
-      if (packet.marked) marked++;
+      if (congestion.counts(packet.serial)) growth += packet.count * packet.size;
+      if (packet.marked) marked += packet.count;
       packet = space.remove(previous, packet);
       this.onAcked(space, newest);
     }
-    if (newest?.number === largest) this.rtt.add(now - newest.sentAt, this.delayOf(space, ack), now);
+    if (newest !== null && newest.number + newest.count > largest)
+      this.rtt.add(now - newest.sentAt, this.delayOf(space, ack), now);
     if (advances && space.level === APPLICATION && this.ecn.onAck(marked, ack.marks))
-      this.onCongestion(newest?.serial ?? this.serial);
+      this.onCongestion(newest?.lastSerial ?? this.serial);
     if (advances || newest !== null) this.detectLosses(space, now);
     if (newest === null) return;
-    congestion.onAcked(congestion.isCut(newest.serial) ? 0 : growth, newest.serial, inFlight, now, this.rtt.smoothed);
+    congestion.onAcked(
+      congestion.isCut(newest.serial) ? 0 : growth,
+      newest.lastSerial,
+      inFlight,
+      now,
+      this.rtt.smoothed,
+    );
     this.quietSince = now;
     if (connection.handshake.peerKnowsOurAddress) this.timeouts = 0;
   }
@@ -154,14 +165,21 @@ export class Recovery {
   }
 
   private land(packet: SentPacket): void {
-    this.inFlight -= packet.size;
-    this.packetsInFlight--;
+    this.inFlight -= packet.count * packet.size;
+    this.packetsInFlight -= packet.count;
+  }
+
+  /** Makes sure that a record stands for `count` packets at most. */
+  private trim(space: Space, packet: SentPacket, count: number): void {
+    if (count >= packet.count) return;
+    space.split(packet, small(count));
+    if (packet.pieces !== null) this.connection.outflow.countPiece();
   }
 
   private onAcked(space: Space, packet: SentPacket): void {
     const { counters, notices, outflow } = this.connection;
     this.land(packet);
-    counters.packetsAcked++;
+    counters.packetsAcked += packet.count;
     if (packet.acknowledged >= 0) space.received.onAckAcked(packet.acknowledged);
     if (packet.sizeProbe) {
       this.size.onProbeAcked(packet.size);
@@ -195,20 +213,21 @@ export class Recovery {
         space.lossAt = lostAt;
         break;
       }
+      if (lostAt > now) this.trim(space, packet, overtaken - REORDERING + 1);
       space.remove(null, packet);
       this.land(packet);
       if (packet.sizeProbe) {
         this.size.onProbeLost(packet.size, now);
         continue;
       }
-      this.connection.counters.packetsLost++;
+      this.connection.counters.packetsLost += packet.count;
       this.requeue(space, packet);
       large ||= packet.size > MIN_DATAGRAM;
       // A gap in the serial numbers is a packet that arrived.
       if (packet.serial !== newest + 1) runBegan = Infinity;
       if (packet.sentAt > this.rtt.measuredAt) runBegan = Math.min(runBegan, packet.sentAt);
       persistent ||= packet.sentAt - runBegan > PERSISTENT * this.timeout;
-      newest = packet.serial;
+      newest = packet.lastSerial;
     }
     if (newest < 0) return;
     if (large) this.size.onLargeLost();
@@ -225,6 +244,7 @@ export class Recovery {
     space.probes = space.first === null ? 1 : 2;
     let wanted = space.level === APPLICATION ? 2 : Infinity;
     for (let packet = space.first; packet !== null && wanted > 0; packet = packet.next) {
+      this.trim(space, packet, 1);
       if (packet.hasContent) wanted--;
       this.requeue(space, packet);
     }

@@ -42,7 +42,12 @@ export class Outflow {
     const { account } = this;
     if (account.held >= FULL.bytes || this.pieces >= FULL.pieces) return 0;
     // A quarter of the ration at a time keeps the blocks small.
-    return Math.min(this.limit - this.sent - this.fresh.bytes, account.ration >> 2);
+    return Math.min(this.credit - this.fresh.bytes, account.ration >> 2);
+  }
+
+  /** The bytes that the peer's limit lets us send. */
+  get credit(): number {
+    return this.limit - this.sent;
   }
 
   get sendable(): boolean {
@@ -84,7 +89,6 @@ export class Outflow {
 
   /** Writes STREAM frames from `at` to `end` at most, and returns the offset after them. */
   writeFrames(buffer: Buffer, at: number, end: number, packet: SentPacket): number {
-    const { counters } = this.connection;
     while (end - at > LONGEST_HEAD) {
       const again = this.lost.first !== null;
       const queue = again ? this.lost : this.fresh;
@@ -101,7 +105,7 @@ export class Outflow {
           (stream.parked ??= new PieceQueue()).push(queue.take());
           continue;
         }
-        most = small(Math.min(most, stream.sendLimit - next.offset, this.limit - this.sent));
+        most = small(Math.min(most, stream.sendLimit - next.offset, this.credit));
         if (most === 0 && next.length > 0) break;
       }
       const typeAt = at;
@@ -116,15 +120,24 @@ export class Outflow {
       at = copyBytes(piece.block.buffer, piece.start, piece.start + piece.length, buffer, at);
       packet.addPiece(piece);
       if (piece !== next) this.countPiece();
-      if (again) {
-        counters.streamBytesResent += piece.length;
-      } else {
-        this.sent += piece.length;
-        counters.streamBytesSent += piece.length;
-        stream.onSent(piece.length);
-      }
+      if (again) this.connection.counters.streamBytesResent += piece.length;
+      else this.onSent(piece);
     }
     return at;
+  }
+
+  /** The piece that leaves next, unless something must go before it or it must wait. */
+  nextForRun(): Piece | null {
+    const { first } = this.fresh;
+    return this.lost.first === null && first?.stream?.parked === null ? first : null;
+  }
+
+  takeForRun(length: number): Piece {
+    const { first } = this.fresh;
+    const piece = this.fresh.take(length);
+    if (piece !== first) this.countPiece();
+    this.onSent(piece);
+    return piece;
   }
 
   /** Tells the peer, once for each limit, that the limit holds us up. Returns whether it is to be told now. */
@@ -171,9 +184,16 @@ export class Outflow {
     this.block = null;
   }
 
-  private countPiece(): void {
+  /** Call it for each new piece, including one that is cut from another. */
+  countPiece(): void {
     if (++this.pieces > OVERFULL.pieces || this.account.held > OVERFULL.bytes)
       this.connection.fail(INTERNAL_ERROR, 'too much data is waiting for the peer');
+  }
+
+  private onSent({ stream, length }: Piece): void {
+    this.sent += length;
+    this.connection.counters.streamBytesSent += length;
+    (stream as Stream).onSent(length);
   }
 
   private release(piece: Piece): void {

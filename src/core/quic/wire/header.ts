@@ -108,6 +108,26 @@ export function writeLongStart(
   return copyBytes(source, 0, source.length, buffer, at + 1);
 }
 
+/** Writes a whole short header, and returns the offset of its packet number. `phase` is the key phase bit. */
+export function writeShortHeader(
+  buffer: Buffer,
+  start: number,
+  phase: number,
+  destination: Buffer,
+  number: number,
+  numberLength: number,
+): number {
+  buffer[start] = FIXED_BIT | phase | (numberLength - 1);
+  const numberAt = copyBytes(destination, 0, destination.length, buffer, start + 1);
+  writeNumber(buffer, numberAt, number, numberLength);
+  return numberAt;
+}
+
+/** Writes the low `length` bytes of a packet number. */
+export function writeNumber(buffer: Buffer, at: number, number: number, length: number): void {
+  for (let i = 0; i < length; i++) buffer[at + i] = number >> (8 * (length - 1 - i));
+}
+
 /** Writes bytes after their length, and returns the offset after them. */
 export function writeCounted(buffer: Buffer, at: number, bytes: Buffer): number {
   return copyBytes(bytes, 0, bytes.length, buffer, writeVarint(buffer, at, bytes.length));

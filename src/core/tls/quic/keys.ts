@@ -18,6 +18,16 @@ export interface SealingKey {
    * number. The header is not protected until `protectHeaders` is called.
    */
   seal(buffer: Buffer, start: number, numberAt: number, end: number, packetNumber: number): void;
+  /** The same, but the payload is read from `source` at `from`, which saves copying it into the packet first. */
+  sealFrom(
+    source: Buffer,
+    from: number,
+    buffer: Buffer,
+    start: number,
+    numberAt: number,
+    end: number,
+    packetNumber: number,
+  ): void;
   /**
    * Protects the headers of all the packets that have been sealed since the last call, by any key, with one foreign
    * call for a run of them. Call it before those packets are sent, copied or moved.

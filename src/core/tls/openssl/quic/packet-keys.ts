@@ -14,7 +14,7 @@ const [scratch, nonceAddress] = fixedMemory(16);
 const nonce = new DataView(scratch.buffer, scratch.byteOffset);
 const lengthAddress = nonceAddress + NONCE_LENGTH;
 
-/** Remembers where the last buffer is. Sending and receiving each have their own, so each has one of these. */
+/** Remembers where the last buffer is. Sending, its source and receiving each have their own, and one of these. */
 class LastBuffer {
   private buffer: Buffer | null = null;
   private address = 0;
@@ -25,7 +25,9 @@ class LastBuffer {
   }
 }
 
-const [outgoing, incoming] = [new LastBuffer(), new LastBuffer()];
+const [outgoing, sources, incoming] = [new LastBuffer(), new LastBuffer(), new LastBuffer()];
+/** `ssl` has too many members for V8 to find one quickly, and these are called for every packet. */
+const { setNonce, EVP_CipherUpdate, EVP_CipherFinal_ex, EVP_CIPHER_CTX_ctrl } = { ...ssl };
 
 abstract class PacketKey {
   /** The EVP_CIPHER_CTX; 0 once it is freed. */
@@ -70,17 +72,17 @@ abstract class PacketKey {
     return deriveSecret('quic ku', this.secret.length);
   }
 
-  /** Sets the nonce, takes the header as additional data, and encrypts or decrypts the payload. */
-  protected transform(header: number, payload: number, end: number, packetNumber: number): boolean {
+  /** Sets the nonce, takes the header as additional data, and encrypts or decrypts from `input` into the payload. */
+  protected transform(header: number, payload: number, end: number, input: number, packetNumber: number): boolean {
     const { context } = this;
     nonce.setInt32(0, this.iv0);
     nonce.setInt32(4, this.iv1 ^ (packetNumber / 2 ** 32));
     nonce.setInt32(8, this.iv2 ^ packetNumber);
     return (
       context !== 0 &&
-      ssl.setNonce(context, 0, 0, 0, nonceAddress, SAME_DIRECTION) === 1 &&
-      ssl.EVP_CipherUpdate(context, 0, lengthAddress, header, payload - header) === 1 &&
-      ssl.EVP_CipherUpdate(context, payload, lengthAddress, payload, end - payload) === 1
+      setNonce(context, 0, 0, 0, nonceAddress, SAME_DIRECTION) === 1 &&
+      EVP_CipherUpdate(context, 0, lengthAddress, header, payload - header) === 1 &&
+      EVP_CipherUpdate(context, payload, lengthAddress, input, end - payload) === 1
     );
   }
 }
@@ -95,14 +97,28 @@ export class EvpSealingKey extends PacketKey implements SealingKey {
   }
 
   seal(buffer: Buffer, start: number, numberAt: number, end: number, packetNumber: number): void {
-    if (!isWithin(buffer, start, numberAt, end + TAG_LENGTH))
+    this.sealFrom(buffer, numberAt + (buffer[start] & 3) + 1, buffer, start, numberAt, end, packetNumber);
+  }
+
+  sealFrom(
+    source: Buffer,
+    from: number,
+    buffer: Buffer,
+    start: number,
+    numberAt: number,
+    end: number,
+    packetNumber: number,
+  ): void {
+    const payloadAt = numberAt + (buffer[start] & 3) + 1;
+    if (!isWithin(buffer, start, numberAt, end + TAG_LENGTH) || !(from >= 0 && from + end - payloadAt <= source.length))
       throw new RangeError('a QUIC packet is too short to protect, or does not fit in its buffer');
     const { context } = this;
     const base = outgoing.addressOf(buffer);
+    const input = (source === buffer ? base : sources.addressOf(source)) + from;
     const sealed =
-      this.transform(base + start, base + numberAt + (buffer[start] & 3) + 1, base + end, packetNumber) &&
-      ssl.EVP_CipherFinal_ex(context, base + end, lengthAddress) === 1 &&
-      ssl.EVP_CIPHER_CTX_ctrl(context, GET_TAG, TAG_LENGTH, base + end) === 1;
+      this.transform(base + start, base + payloadAt, base + end, input, packetNumber) &&
+      EVP_CipherFinal_ex(context, base + end, lengthAddress) === 1 &&
+      EVP_CIPHER_CTX_ctrl(context, GET_TAG, TAG_LENGTH, base + end) === 1;
     if (!sealed) throw takeError(ssl, 'sealing a QUIC packet');
     this.header.protectLater(buffer, start, numberAt);
   }
@@ -134,10 +150,11 @@ export class EvpOpeningKey extends PacketKey implements OpeningKey {
     const { context } = this;
     const base = incoming.addressOf(buffer);
     const tag = base + end - TAG_LENGTH;
+    const payload = base + numberAt + (buffer[start] & 3) + 1;
     const genuine =
-      this.transform(base + start, base + numberAt + (buffer[start] & 3) + 1, tag, packetNumber) &&
-      ssl.EVP_CIPHER_CTX_ctrl(context, SET_TAG, TAG_LENGTH, tag) === 1 &&
-      ssl.EVP_CipherFinal_ex(context, tag, lengthAddress) === 1;
+      this.transform(base + start, payload, tag, payload, packetNumber) &&
+      EVP_CIPHER_CTX_ctrl(context, SET_TAG, TAG_LENGTH, tag) === 1 &&
+      EVP_CipherFinal_ex(context, tag, lengthAddress) === 1;
     if (!genuine) ssl.ERR_clear_error();
     return genuine;
   }
