@@ -212,6 +212,18 @@ test('a PROXY line or a login gets a connection that no other request shares', a
   await until(() => backend.sockets.filter((socket) => !socket.destroyed).length === 1);
 });
 
+test('an upgrade goes by HTTP/1.1, and a backend that lacks it is not blamed', async (t) => {
+  const handshake = { headers: { connection: 'upgrade', upgrade: 'websocket' } };
+  const both = await startHttp2Backend(t, version, { cert, key, allowHTTP1: true });
+  const secure = await startFront(t, both, { ...TRUST, 'proxy.http2.ratio': 100, 'proxy.websocket': true });
+  t.deepEqual(await texts(secure, 1, handshake), ['1.1']);
+  const only = { 'proxy.reverse.url': (await startHttp2Backend(t)).url, 'proxy.websocket': true };
+  const site = await startSite(t, { paths: { '/': only, '/status': { status: true } } });
+  t.is((await site.get('/', handshake)).status, 502);
+  t.regex(site.errors.join(), /an upgrade to websocket goes by HTTP\/1.1/);
+  t.like((await json(site.get('/status/json'))).backends[0], { requests: 1, failures: 0 });
+});
+
 test('a head that is larger than the backend allows gets 431, and costs the connection nothing', async (t) => {
   const backend = await startHttp2Backend(t, version, { settings: { maxHeaderListSize: 2000 } });
   const site = await startFront(t, backend, KEEP);

@@ -21,6 +21,8 @@ import { ClientStream } from './stream.js';
 import { StreamUpload } from './upload.js';
 
 const EMPTY = Buffer.alloc(0);
+/** A caller that gives up after this many milliseconds has probably met a timeout of its own. */
+const LONG_WAIT = 1000;
 
 export class CallStream extends ClientStream implements Carrier, BodySource, TimerOwner, Deferred {
   reused = false;
@@ -55,6 +57,7 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
 
   destroy(): void {
     if (this.delivery?.begun === true && this.answered) this.reportCut('the client stopped sending it');
+    if (now() - this.call.connectedAt > LONG_WAIT) this.leaveSilentSession();
     this.stop();
   }
 
@@ -228,14 +231,13 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
   }
 
   onTimeout(): void {
-    const { session, upload } = this;
+    const { upload } = this;
     const { ioTimeout, firstByteTimeout } = this.pool.base.settings;
     if (this.awaitsContinue) {
       this.startUpload();
       return this.setTimer();
     }
-    // A connection that has brought nothing in all this time may be dead, and would swallow every later request too.
-    if (session?.reads === this.readsSeen) session.retire();
+    this.leaveSilentSession();
     if (upload !== null && upload.pending > 0)
       this.fail('timeout', `the request body was not taken for ${ioTimeout} ms`);
     else if (upload !== null) this.fail('timeout', `the stream was quiet for ${ioTimeout} ms`);
@@ -269,6 +271,11 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
     const trailers = call.listener.onBodyFailure?.(error) ?? null;
     if (trailers === null) delivery.body.abort(error);
     else delivery.body.end(trailers);
+  }
+
+  /** A connection that has brought nothing during a long wait may be dead, and would swallow every later request too. */
+  private leaveSilentSession(): void {
+    if (this.session?.reads === this.readsSeen && !this.paused && this.response === null) this.session.retire();
   }
 
   private reportCut(cause: string): void {

@@ -33,6 +33,8 @@ export class Http2Pool implements Deferred {
   private addresses: string[] = [];
   /** The connections that are being made, or that wait for the server's SETTINGS. */
   private readonly opening = new Set<Dial | Session>();
+  /** Those of them that only spread the load. No stream waits for one, since its address may never answer. */
+  private readonly spare = new Set<Dial | Session>();
   private waiting: ClientStream[] = [];
   /** How many streams a new connection is expected to take. */
   private capacity: number;
@@ -103,6 +105,7 @@ export class Http2Pool implements Deferred {
 
   onOpen(session: Session): void {
     this.opening.delete(session);
+    this.spare.delete(session);
     this.setSessions([...this.sessions, session]);
     this.capacity = session.capacity;
     this.wasTurnedAway = false;
@@ -114,6 +117,7 @@ export class Http2Pool implements Deferred {
   onRetired(session: Session, error: ClientError | null): void {
     this.setSessions(this.sessions.filter((other) => other !== session));
     if (!this.opening.delete(session) || error === null) return this.onRoom();
+    if (this.spare.delete(session)) return this.base.resolver.shun(session.address);
     // A server that is being replaced may close a connection that it has only just accepted, so one more is tried.
     if (error.code === 'closed' && !this.wasTurnedAway) {
       this.wasTurnedAway = true;
@@ -126,11 +130,11 @@ export class Http2Pool implements Deferred {
   }
 
   runDeferred(): void {
-    const { opening } = this;
+    const { opening, spare } = this;
     this.due = false;
     this.openWaiting();
     while (
-      opening.size * this.capacity < this.waiting.length &&
+      (opening.size - spare.size) * this.capacity < this.waiting.length &&
       opening.size + this.sessions.length < this.options.maxSessions
     )
       this.connect(null);
@@ -157,7 +161,7 @@ export class Http2Pool implements Deferred {
     return other;
   }
 
-  /** Connects to the addresses that have no connection. No stream waits for these. */
+  /** Connects to the addresses that have no connection. */
   private spread(): void {
     this.spreadAt = monotonic() + SPREAD_INTERVAL;
     if (this.opening.size > 0 || this.idleTime === 0 || this.options.maxSessions !== Infinity) return;
@@ -166,20 +170,27 @@ export class Http2Pool implements Deferred {
 
   /** With null, it tries the name's addresses in turn. */
   private connect(only: string | null): void {
+    const forget = (): void => {
+      this.opening.delete(dial);
+      this.spare.delete(dial);
+    };
+    const note = (attempt: Dial | Session): void => {
+      this.opening.add(attempt);
+      if (only !== null) this.spare.add(attempt);
+    };
     const dial: Dial = new Dial(this.base, this.options.preamble, {
       onConnected: (transport, address): void => {
-        this.opening.delete(dial);
-        if (speaksHttp2(transport)) this.opening.add(new Session(this, transport, address));
+        forget();
+        if (speaksHttp2(transport)) note(new Session(this, transport, address));
         else this.fallBack(transport, address);
       },
       onFailure: (error): void => {
-        this.opening.delete(dial);
+        forget();
         if (only === null) this.failWaiting(error);
-        else this.onRoom();
       },
     });
     dial.protocols = OFFER;
-    this.opening.add(dial);
+    note(dial);
     dial.start(only);
   }
 
@@ -191,13 +202,19 @@ export class Http2Pool implements Deferred {
     streams.forEach((stream, index) => stream.onHttp1(index === 0 ? transport : null, address));
   }
 
+  /** No new connection can be had, so the streams that no present one can take fail. */
   private failWaiting({ code, reason }: ClientError): void {
-    for (const stream of this.waiting.splice(0)) stream.onFailure(new ClientError(code, this.base.origin.name, reason));
+    for (const stream of this.waiting.splice(0)) {
+      const session = this.choose(stream);
+      if (session === undefined) stream.onFailure(new ClientError(code, this.base.origin.name, reason));
+      else session.open(stream);
+    }
   }
 
   private stopOpening(): void {
     const all = [...this.opening];
     this.opening.clear();
+    this.spare.clear();
     for (const each of all) {
       if (each instanceof Dial) each.cancel();
       else each.retire();

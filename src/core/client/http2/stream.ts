@@ -28,6 +28,8 @@ export abstract class ClientStream {
   /** The status of the latest head, or 0. */
   status = 0;
   contentLength = -1;
+  /** The bytes that the body must have, or -1 if it may have any number. */
+  bodyLength = -1;
   /** The bytes of the response's body so far. */
   received = 0;
   /** The server has ended its side. */
@@ -66,6 +68,7 @@ export abstract class ClientStream {
     const fault = readResponseHead(block, this, fields);
     if (fault !== '') return this.refuse(PROTOCOL_ERROR, fault);
     if (endStream && this.status < 200) return this.refuse(PROTOCOL_ERROR, 'it ends with an informational head');
+    this.bodyLength = this.hasBody ? this.contentLength : 0;
     this.onHead(fields, size);
     if (endStream) this.complete(null);
   }
@@ -93,11 +96,6 @@ export abstract class ClientStream {
 
   protected get hasBody(): boolean {
     return this.method !== 'HEAD' && allowsContent(this.status);
-  }
-
-  /** The bytes that the body must have, or -1 if it may have any number. */
-  protected get bodyLength(): number {
-    return this.hasBody ? this.contentLength : 0;
   }
 
   /** Lets the server send more. Call it once all that has come is consumed. */

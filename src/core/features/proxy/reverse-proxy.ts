@@ -95,7 +95,11 @@ class BalancedRelay extends Relay {
 
   override onFailure(error: ClientError): void {
     const { backend } = this.member;
-    backend.onFailure(error);
+    const { upgrade, isGrpc, sentAt } = this.call;
+    // Neither an upgrade that the backend cannot speak nor a client's own silence should cost the backend a rest.
+    if (upgrade !== '' && backend.pool.http2 !== null && (error.code === 'malformed' || error.code === 'closed'))
+      error.message += `; an upgrade to ${upgrade} goes by HTTP/1.1, which this backend may not speak`;
+    else if (!(isGrpc && sentAt === 0 && error.code === 'timeout')) backend.onFailure(error);
     (this.tried ??= []).push(backend);
     const wasTurnedAway = error.code === 'going-away' && this.call.isStream && (this.call.body?.lost ?? '') === '';
     const next = isConnectFailure(error) || wasTurnedAway ? this.balancer.choose(this.exchange, this.tried) : null;
