@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { truncateSync } from 'node:fs';
 import http from 'node:http';
+import net from 'node:net';
 import { join } from 'node:path';
 import { WebSocketServer } from 'ws';
 import { listen, startBackend } from '../support/backends.js';
@@ -246,6 +247,18 @@ test('WebSockets share a connection, carry more than a body may, and pass on eit
     leave(stream, socket);
     await Promise.all([once(socket, 'close'), ended]);
   }
+});
+
+test('CONNECT opens a tunnel through the forward proxy, and each direction ends by itself', async (t) => {
+  const { port } = await listen(
+    t,
+    net.createServer((socket) => socket.pipe(socket)),
+  );
+  const host = `127.0.0.1:${port}`;
+  const { open } = await connect(t, { '/': { 'proxy.connect': [`+${host}`] } });
+  const stream = await open(null, { method: 'CONNECT', headers: { host }, ended: false });
+  const bytes = patternBytes(200_000);
+  t.true(Buffer.concat(await stream.end(bytes).toArray()).equals(bytes));
 });
 
 test('a HEADERS frame inside a tunnel closes the connection', async (t) => {

@@ -79,13 +79,15 @@ test('a section that is too large, encoded or decoded, gets 431 and harms no oth
   t.is((await peer.get('/ok').response()).text, 'ok');
 });
 
-test('requests are rejected while the open ones have huge heads', async (t) => {
+test('heads and trailers are refused while the open requests have huge heads', async (t) => {
   const peer = await rawHttp3(t, server.tlsUrl);
   peer.openUni(ENCODER, LARGE_ENTRY);
   await peer.open().end(withEntries('/ok', 1)).response();
+  const upload = peer.open(POST);
   const streams = openMany(peer, 40).map((stream) => stream.end(withEntries('/hold', 8)));
   await peer.until(() => streams.filter(({ reset }) => reset === 'REQUEST_REJECTED').length === 14);
   t.is((await server.state()).held, 26);
+  t.is((await upload.end(headers([['a', 'b']])).response()).status, 431);
 });
 
 test('a client that neither reads nor lets us read makes the server hold little', async (t) => {

@@ -157,9 +157,16 @@ export class Http3Connection implements Engine, ConnectionSink, SessionOwner, Up
   /** Returns false if it has reset the stream, since the request is not worth an exchange. */
   takeHead(stream: Stream, size: number, malformed: boolean): boolean {
     if (malformed && this.session.guard.suspicious) this.onStreamError(stream, MESSAGE_ERROR);
-    else if (this.headBytes >= this.settings.maxStreams * HEAD_SHARE) this.onStreamError(stream, REQUEST_REJECTED);
-    else this.headBytes += stream.headSize = size;
+    else if (!this.holdFields(stream, size)) this.onStreamError(stream, REQUEST_REJECTED);
     return !stream.closed;
+  }
+
+  /** Counts decoded fields until their stream closes. Returns false if the connection holds too many already. */
+  holdFields(stream: Stream, size: number): boolean {
+    if (this.headBytes >= this.settings.maxStreams * HEAD_SHARE) return false;
+    this.headBytes += size;
+    stream.headSize += size;
+    return true;
   }
 
   admit(stream: Stream): void {

@@ -53,7 +53,7 @@ export class Stream extends Outgoing implements Responder, StreamSink, MessageSi
   /** `bytesSent` when the stream was last seen waiting for the client, and for how many checks it has been so. */
   stalledAt = -1;
   quietChecks = 0;
-  /** The decoded size of the request's head. */
+  /** The decoded size of the request's head, and of its trailers, which wait here for the end of the stream. */
   headSize = 0;
   /** The request waits to start until it is known whether it has a body. */
   private undecided = false;
@@ -137,7 +137,8 @@ export class Stream extends Outgoing implements Responder, StreamSink, MessageSi
     if (this.undecided) this.start();
     const trailers = interpretTrailers(block);
     if (trailers instanceof HttpError) this.upload?.failMalformed(trailers);
-    else this.requestTrailers = trailers;
+    else if (this.connection.holdFields(this, block.size)) this.requestTrailers = trailers;
+    else this.upload?.refuseTrailers();
   }
 
   onEnd(): void {

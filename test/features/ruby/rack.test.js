@@ -8,8 +8,9 @@ import { Readable } from 'node:stream';
 import { H2O_ROOT } from '../../../dist/core/system/root.js';
 import { rawConnection, rawExchange } from '../../support/clients.js';
 import { patternBytes, tempDir } from '../../support/files.js';
+import { noHttp3 } from '../../support/http3.js';
 import { app, inBothEngines, onlyInVm, showing, startRubySite } from '../../support/ruby.js';
-import { PROTOCOLS } from '../../support/site.js';
+import { PROTOCOLS, versionOf } from '../../support/site.js';
 import { until } from '../../support/wait.js';
 
 const ENV = 'env.select { |_, value| String === value }.to_json';
@@ -28,6 +29,7 @@ inBothEngines(({ engine, test, vmTest }) => {
   let site;
   test.before(async () => {
     site = await startRubySite(null, engine, {
+      'http3': true,
       'temp-buffer-threshold': 100_000,
       'mruby.timeout': 100,
       'paths': {
@@ -123,7 +125,7 @@ inBothEngines(({ engine, test, vmTest }) => {
   const json = async (path, options) => JSON.parse((await site.get(path, options)).text);
   const logged = (pattern) => until(() => site.errors.find((line) => pattern.test(line)), String(pattern));
 
-  for (const protocol of PROTOCOLS) {
+  for (const protocol of noHttp3 === null ? [...PROTOCOLS, 'HTTP/3'] : PROTOCOLS) {
     test(`env describes the request, over ${protocol}`, async (t) => {
       const headers = { 'host': 'example.test', 'content-type': 'a/b', 'x-two': ['1', '2'] };
       const { REMOTE_PORT, SERVER_SOFTWARE, ...env } = JSON.parse(
@@ -137,7 +139,7 @@ inBothEngines(({ engine, test, vmTest }) => {
         'QUERY_STRING': 'c=%20',
         'REQUEST_URI': '/env/a%20b?c=%20',
         'SERVER_NAME': 'default',
-        'SERVER_PROTOCOL': protocol === 'HTTP/2' ? protocol : 'HTTP/1.1',
+        'SERVER_PROTOCOL': versionOf(protocol),
         'SERVER_ADDR': '127.0.0.1',
         'REMOTE_ADDR': '127.0.0.1',
         'HTTP_HOST': 'example.test',
