@@ -79,11 +79,6 @@ module H2O
       kind == "list" ? value.map { |item| decode(item) } : ERRORS[kind].new(value)
     end
 
-    def self.next_id
-      @last_id = (@last_id || 0) + 1
-      @last_id.to_s
-    end
-
     def initialize(options = {})
       unknown = options.keys - DEFAULTS.keys
       raise ArgumentError, "unknown option #{unknown.first.inspect}; expected #{DEFAULTS.keys.join(", ")}" unless unknown.empty?
@@ -95,7 +90,7 @@ module H2O
         raise ArgumentError, "#{name} must be from 0 to 86400 seconds" unless seconds.is_a?(Numeric) && seconds >= 0 && seconds <= 86_400
         @settings[name] = DEFAULTS[name] if seconds == 0
       end
-      @id = Redis.next_id
+      @id = H2O::Host.next_id.to_s
     end
 
     # Arrays and hashes among the arguments are flattened.
@@ -164,7 +159,7 @@ module H2O
 
     def open_subscription(kind, names, listener)
       raise ArgumentError, "there is nothing to subscribe to" if names.flatten.empty?
-      subscription = Subscription.new(Redis.next_id, listener)
+      subscription = Subscription.new(H2O::Host.next_id.to_s, listener)
       Command.new(start("redis-subscribe", [subscription.id, kind, names].flatten), subscription)
     end
 

@@ -21,8 +21,8 @@ const it = inEachEngine({
   prepare: async () => (redis = await startRedis({ teardown: (each) => teardowns.push(each) }, port)),
 });
 const client = (options = '') => `H2O::Redis.new(host: "127.0.0.1", port: ${port}, ${options})`;
-/** Each case starts with a new client, in `r`, and an empty server. */
-const gives = (title, body, expected) => it.gives(title, `r = ${client()}\nr.flushall.join\n${body}`, expected);
+/** Each case starts with an empty server and a new client. They share a global, so they are compiled in one go. */
+const gives = (title, body, expected) => it.gives(title, `r = $client = ${client()}\nr.flushall.join\n${body}`, expected);
 const failure = (code) => `begin; ${code}; rescue H2O::Redis::BaseError => e; e.class.to_s; end`;
 
 gives(
@@ -96,7 +96,8 @@ gives(
    ${failure(`${client('username: "ann", password: "wrong"')}.ping.join`)}]`,
   ['ann', 'H2O::Redis::CommandError'],
 );
-gives(
+// This is a program of its own, whose clients must not be taken for those of the other cases.
+it.gives(
   'a server that is away, silent or slow raises its own kind of error',
   `[${failure(`H2O::Redis.new(port: ${deadPort}).connect.join`)},
     ${failure(`H2O::Redis.new(port: ${silent.address().port}, db: 1, connect_timeout: 0.05).ping.join`)},

@@ -55,10 +55,13 @@ module H2O
   module Host
     # What waits for each result, by the operation's number: a channel, or a job and the place for its result.
     RECEIVERS = {}
-    @last_number = 0
+    @last_number = @last_id = 0
     @pieces = "".b
 
     class << self
+      # A number that no other caller in this VM gets.
+      def next_id = (@last_id += 1)
+
       # Gives a channel to which the result will be pushed.
       def start(*words) = send_operation(words, Channel.new)
 

@@ -16,6 +16,7 @@ export const HOST = newModule('H2O::Host');
 
 export const hostMethods = methodsOf<Value>(HOST.rubyClass, {
   client_address: method(1, (_self, [forwarded]) => clientAddress(forwarded)),
+  next_id: method(0, () => currentJob().engine.nextId()),
   start: method([1, Infinity], (_self, words) => start(words.map(textOf))),
 });
 
