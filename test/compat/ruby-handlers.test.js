@@ -19,7 +19,16 @@ const USERS = [
   { name: 'cy', age: 27, team: 'red' },
 ];
 /** These follow from the server and its clock, or from how it frames a body. */
-const OWN_HEADERS = ['date', 'server', 'connection', 'keep-alive', 'transfer-encoding', 'content-length', 'etag', 'last-modified'];
+const OWN_HEADERS = [
+  'date',
+  'server',
+  'connection',
+  'keep-alive',
+  'transfer-encoding',
+  'content-length',
+  'etag',
+  'last-modified',
+];
 
 const root = tempDir({
   'a.txt': 'noon\n',
@@ -56,14 +65,20 @@ async function askAll(get) {
 testWithH2o(`${HANDLERS.length} everyday handlers are compiled, and answer as in the VM and in H2O`, async (t) => {
   const backend = await startBackend(answerAsBackend);
   t.teardown(backend.close);
-  const pathOf = (code) => ({ 'mruby.handler': code.replaceAll('$ROOT', root).replaceAll('$BACKEND', backend.url), 'file.dir': root });
+  const pathOf = (code) => ({
+    'mruby.handler': code.replaceAll('$ROOT', root).replaceAll('$BACKEND', backend.url),
+    'file.dir': root,
+  });
   const configOf = (wrap) => ({
     reproxy: true,
     paths: Object.fromEntries(HANDLERS.map(([name, [code]]) => [`/${name}`, pathOf(wrap(code))])),
   });
   const config = configOf((code) => code);
   // In H2O 2.2.5, the outermost local variables of all handlers overwrite one another.
-  const theirs = await startDebian(t, configOf((code) => `proc do\n${code}\nend.call`));
+  const theirs = await startDebian(
+    t,
+    configOf((code) => `proc do\n${code}\nend.call`),
+  );
   const compiled = await startRubySite(t, 'compiled', config);
   const vm = HAS_RUBY && (await startRubySite(t, 'Ruby VM', config));
   const expected = await askAll(theirs.request);

@@ -3,7 +3,8 @@ import { createHash, createHmac } from 'node:crypto';
 
 const ruby = String.raw;
 const hmac = (text, encoding = 'hex') => createHmac('sha1', 'key').update(text).digest(encoding);
-const link = (expires) => `/a.txt?expires=${expires}&sig=${createHash('sha1').update(`secret/a.txt${expires}`).digest('hex')}`;
+const link = (expires) =>
+  `/a.txt?expires=${expires}&sig=${createHash('sha1').update(`secret/a.txt${expires}`).digest('hex')}`;
 function bearer(claims, signature) {
   const payload = Buffer.from(JSON.stringify(claims)).toString('base64url');
   return { headers: { authorization: `Bearer ${payload}.${signature ?? hmac(payload, 'base64url')}` } };
@@ -161,6 +162,10 @@ export const access = {
         status ||= known.set(cookie, http_request("$BACKEND/session", :headers => { "cookie" => cookie }).join.first)
         [status, {}, [source]]
       end`,
-    ...['good', 'good', 'bad', 'good'].map((id) => ['/', id === 'good' ? 200 : 401, { headers: { cookie: `session=${id}` } }]),
+    ...['good', 'good', 'bad', 'good'].map((id) => [
+      '/',
+      id === 'good' ? 200 : 401,
+      { headers: { cookie: `session=${id}` } },
+    ]),
   ],
 };

@@ -22,7 +22,8 @@ const it = inEachEngine({
 });
 const client = (options = '') => `H2O::Redis.new(host: "127.0.0.1", port: ${port}, ${options})`;
 /** Each case starts with an empty server and a new client. They share a global, so they are compiled in one go. */
-const gives = (title, body, expected) => it.gives(title, `r = $client = ${client()}\nr.flushall.join\n${body}`, expected);
+const gives = (title, body, expected) =>
+  it.gives(title, `r = $client = ${client()}\nr.flushall.join\n${body}`, expected);
 const failure = (code) => `begin; ${code}; rescue H2O::Redis::BaseError => e; e.class.to_s; end`;
 
 gives(
