@@ -52,10 +52,10 @@ export async function startOracle() {
     'hosts': { default: { paths: { '/': { 'mruby.handler': HANDLER } } } },
   });
   const [{ url }] = await server.listen();
-  return { url, ask: (sources) => askOracle(url, sources), close: () => server.close() };
+  return { ask: (sources) => askOracle(url, sources), close: () => server.close() };
 }
 
-export async function askOracle(url, sources) {
+async function askOracle(url, sources) {
   const answers = [];
   for (let at = 0; at < sources.length; at += BATCH) {
     const lines = sources.slice(at, at + BATCH).map((code) => Buffer.from(code, 'latin1').toString('base64'));

@@ -27,7 +27,7 @@ import { substituteMethods } from './strings/substitute.js';
 import { symbolMethods } from './strings/symbol.js';
 import type { LibraryPart } from './part.js';
 
-export const CORE_METHODS: MethodTable[] = [
+const CORE_METHODS: MethodTable[] = [
   objectOrder,
   comparableMethods,
   conversionFunctions,
@@ -59,7 +59,7 @@ export const CORE_METHODS: MethodTable[] = [
 ];
 
 /** The constants that the library adds, by their full names. */
-export const CORE_CONSTANTS: Record<string, Value> = {
+const CORE_CONSTANTS: Record<string, Value> = {
   'Regexp': REGEXP,
   'Regexp::IGNORECASE': IGNORE_CASE,
   'Regexp::EXTENDED': EXTENDED,

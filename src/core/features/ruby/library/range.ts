@@ -171,7 +171,7 @@ export const rangeMethods = methodsOf<RRange>(RANGE, {
   'step': producer([0, 1], stepsOf, {
     admits: ({ args }) => args?.length === 1 && isPlainStep(args[0]) && doubleOf(args[0] as Numeric) > 0,
   }),
-  // In Ruby this is `step`. It must admit every call, since any `%` might have a Range on its left.
+  // In Ruby this gives an arithmetic sequence. To refuse it at load would refuse every `%` whose receiver is unknown.
   '%': method(1, () => raise(NOT_IMPLEMENTED_ERROR, 'Range#% is not available in a compiled handler; use step')),
   'to_s': method(0, (self) => new RString(textOf(self.begin) + dots(self) + textOf(self.end))),
   'inspect': method(0, (self) => {

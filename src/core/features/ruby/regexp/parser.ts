@@ -20,7 +20,11 @@ const QUANTIFIER = /([*+?])([?+]?)|\{(\d+)\}|\{(?=,?\d)(\d*),(\d*)\}(\??)/y;
 /** Throws a PatternError for a pattern that is wrong or refused. */
 export function parsePattern(source: string, options: number): Parsed {
   if (source.length > MAX_SOURCE) unsupported(`a pattern of more than ${MAX_SOURCE} bytes`);
-  if (source.replace(/\\[^]/g, '').endsWith('\\')) invalid('too short escape sequence');
+  // Ruby checks the escapes before anything else.
+  for (const [escape] of source.matchAll(/\\(?:x[\dA-Fa-f]|[^]?)/g)) {
+    if (escape === '\\x') invalid('invalid hex escape');
+    if (escape === '\\') invalid('too short escape sequence');
+  }
   // Once any group has a name, those without one no longer capture.
   const parsed = new Parser(source, true).parse(options);
   return parsed.names.size === 0 ? parsed : new Parser(source, false).parse(options);

@@ -40,7 +40,7 @@ export class Scanner {
     const octal = this.take(/0[0-7]{0,2}|[1-3][0-7]{2}/y);
     if (octal !== null) return parseInt(octal[0], 8);
     const letter = this.source[this.at++];
-    if (letter === 'x') invalid('invalid hex escape');
+
     if (/[\dcCMupP\n]/.test(letter)) unsupported(`the escape \\${letter}`);
     return CONTROLS[letter] ?? letter.charCodeAt(0);
   }

@@ -11,7 +11,7 @@ import { unique, withOptionalBlock } from './enumerable.js';
 import { indexable } from './enumerator.js';
 import { append } from './items.js';
 
-/** These look at whether the array is frozen before they count their arguments. */
+/** A method that raises for a frozen array before it looks at what its arguments are. */
 function changing(arity: Arity, run: (self: RArray, args: Value[]) => Value): Method<RArray> {
   return method(arity, (self, args) => {
     checkFrozen(self);

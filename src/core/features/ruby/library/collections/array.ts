@@ -29,7 +29,7 @@ import { inspectArray, joinItems } from './show.js';
 /** The most items that the VM would try to make room for. */
 export const LONGEST_ARRAY = MAX_LONG >> 2;
 
-export function itemAt({ items }: RArray, index: number): Value {
+function itemAt({ items }: RArray, index: number): Value {
   const at = index < 0 ? index + items.length : index;
   return at >= 0 && at < items.length ? items[at] : null;
 }

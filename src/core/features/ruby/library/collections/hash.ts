@@ -24,7 +24,7 @@ export function lookUp(hash: RHash, key: Value): Value {
 }
 
 /** The copy has no default. */
-export function copyOf(hash: RHash, isKept: (entry: Entry) => boolean = () => true): RHash {
+function copyOf(hash: RHash, isKept: (entry: Entry) => boolean = () => true): RHash {
   charge(hash.size);
   const copy = new RHash();
   for (const entry of hash.entries()) if (isKept(entry)) copy.set(entry.key, entry.value);

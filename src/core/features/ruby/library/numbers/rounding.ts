@@ -9,7 +9,7 @@ type Direction = 'round' | 'floor' | 'ceil' | 'truncate';
 /** Beyond these, Ruby takes short cuts that depend on how it holds the number. */
 const [FEWEST_PLACES, MOST_PLACES] = [-8, 14];
 
-export function hasPlainPlaces({ args }: CallShape): boolean {
+function hasPlainPlaces({ args }: CallShape): boolean {
   const isPlain = (places: unknown): boolean =>
     typeof places === 'number' && places >= FEWEST_PLACES && places <= MOST_PLACES;
   return args !== null && args.every(isPlain);

@@ -95,7 +95,7 @@ export function startOfDay(year: bigint, month: number, day: number): bigint {
   return BigInt(Date.UTC(Number(year - 400n * eras), month - 1, day) / 1000) + eras * ERA;
 }
 
-export function offsetAt(seconds: bigint): number {
+function offsetAt(seconds: bigint): number {
   return -60 * Math.round(new Date(Number(seconds) * 1000).getTimezoneOffset() || 0) + 0;
 }
 
