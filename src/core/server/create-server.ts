@@ -3,7 +3,7 @@ import { PassThrough } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { ConfigError, formatDiagnostic } from '../config/diagnostics.js';
 import type { Config } from '../config/tree.js';
-import type { Plan } from '../feature-api/plan.js';
+import { type Plan, allListeners } from '../feature-api/plan.js';
 import { Runtime } from '../feature-api/runtime.js';
 import { type Service, type ServiceLink, closeServices, startServices } from '../feature-api/service.js';
 import { type ErrorLog, openErrorLog } from '../logging/error-log.js';
@@ -76,7 +76,7 @@ async function start(config: Config | string, onLog: (line: string) => void): Pr
   let udp: OwnSockets | undefined;
   let instance: Instance | null = null;
   const stop = async (): Promise<void> => {
-    await instance?.stop(plan.process.drainTimeout, [...plan.listeners.keys()]);
+    await instance?.stop(plan.process.drainTimeout, [...allListeners(plan).keys()]);
     udp?.close();
     for (const { file } of bindings) if (file !== null) removeSocketFile(file);
     await closeServices(services, (line) => errorLog.write(line));

@@ -164,18 +164,19 @@ export class Instance {
   /**
    * Stops accepting, and waits for the requests in flight. Resolves to the number of connections that outlasted
    * `timeout` milliseconds. `closing` has the listeners that nobody takes over, whose accept queues are served first.
+   * It counts them as `allListeners` does.
    */
   async stop(timeout: number, closing: number[]): Promise<number> {
     this.limitDrain(timeout);
     // In a deploy the next generation takes the listeners over, and the server as a whole stays ready.
-    this.runtime.shuttingDown =
-      this.acceptors.length > 0 && this.acceptors.every(({ listener }) => closing.includes(listener));
+    const open = [...this.acceptors.map(({ listener }) => listener), ...(this.quic?.listening ?? [])];
+    this.runtime.shuttingDown = open.length > 0 && open.every((listener) => closing.includes(listener));
     const { shutdownDelay } = this.runtime.plan.process;
     if (this.runtime.shuttingDown && shutdownDelay > 0 && shutdownDelay < timeout)
       await new Promise<void>((resolve) => this.deadlines.push(setTimeout((this.endDelay = resolve), shutdownDelay)));
     this.draining = true;
     for (const connection of this.connections) connection.drain();
-    const handshakes = this.quic?.drain();
+    const handshakes = this.quic?.drain(closing);
     await Promise.all(
       this.acceptors.splice(0).map(async ({ listener, acceptor }) => acceptor.close(closing.includes(listener))),
     );

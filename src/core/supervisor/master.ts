@@ -351,7 +351,8 @@ export class Master {
     const successor = this.current === release ? null : this.current;
     // Our copies close first, so that the worker that empties an accept queue is the last to hold its socket.
     const closing = releaseBindings(release.bindings, successor?.bindings);
-    release.quic?.retire();
+    // The QUIC listeners are numbered after the others.
+    for (const listener of release.quic?.retire() ?? []) closing.push((release.plan?.listeners.length ?? 0) + listener);
     const cutOff = await release.runner.stop(timeout, closing);
     release.quic?.end();
     await others;

@@ -117,10 +117,14 @@ export class QuicLease {
     this.ports.steer();
   }
 
-  /** Sends new connections elsewhere. The generation's own still reach it. */
-  retire(): void {
+  /**
+   * Sends new connections elsewhere. The generation's own still reach it. Returns the listeners that nobody takes over.
+   */
+  retire(): number[] {
     this.retired = true;
     this.ports.steer();
+    const left = this.places.filter(({ group }) => !this.ports.leases.some((lease) => lease.serves(group)));
+    return [...new Set(left.map(({ listener }) => listener))];
   }
 
   /** Call it once the generation's processes have gone. */

@@ -26,6 +26,10 @@ const F_DUPFD_CLOEXEC = 1030;
 const H3_REQUEST_REJECTED = 0x10b;
 
 export class QuicListeners {
+  /** The listeners that are being read, counted as `allListeners` does. */
+  listening: number[] = [];
+  private readonly prepared: number[] = [];
+  private closing: number[] = [];
   private readonly ports: QuicPort[] = [];
   private readonly capacity: number;
   private readonly notices: Record<'full' | 'read', ThrottledLog>;
@@ -50,6 +54,8 @@ export class QuicListeners {
     for (const [index, listener] of this.plan.listeners.entries()) {
       const own = sockets.filter((socket) => socket.listener === index);
       if (lane === null || own.length === 0) continue;
+      const number = this.runtime.plan.listeners.length + index;
+      this.prepared.push(number);
       const tls = await createQuicTls(listener.tls, this.runtime, String(listener.engine.decoderTableCapacity));
       for (const { fd, secret } of own) {
         const context: QuicContext = {
@@ -61,7 +67,7 @@ export class QuicListeners {
         const port: QuicPort = new QuicPort(
           { fd: duplicate(fd as number), lane, secret: Buffer.from(secret, 'hex'), listener, tls },
           {
-            admit: () => this.admit(),
+            admit: () => this.admit(number),
             accept: (connection) => this.accept(connection, port, context),
             onFlushed: () => this.onFlushed(),
           },
@@ -72,13 +78,18 @@ export class QuicListeners {
   }
 
   listen(): void {
+    this.listening = this.prepared;
     for (const port of this.ports)
       port.start((error) => this.notices.read.write(`cannot read from ${port.url}: ${error.message}`));
   }
 
-  /** Stops taking connections, and resolves once every handshake that had begun has ended one way or the other. */
-  async drain(): Promise<void> {
+  /**
+   * Stops taking connections, and resolves once every handshake that had begun has ended one way or the other.
+   * `closing` has the listeners that nobody takes over.
+   */
+  async drain(closing: number[]): Promise<void> {
     if (this.state !== 'open') return;
+    this.closing = closing;
     this.state = 'draining';
     // The packets that were steered here before the switch are read first.
     await nextLoop();
@@ -104,9 +115,9 @@ export class QuicListeners {
     for (const notice of Object.values(this.notices)) notice.flush();
   }
 
-  private admit(): Admission {
+  private admit(listener: number): Admission {
     // In a deploy, the client sends its packet again, and that one reaches the next generation.
-    if (this.state === 'closed') return this.runtime.shuttingDown ? 'refuse' : 'drop';
+    if (this.state === 'closed') return this.closing.includes(listener) ? 'refuse' : 'drop';
     return this.hasRoom() ? 'accept' : 'refuse';
   }
 
@@ -121,7 +132,10 @@ export class QuicListeners {
   /** Handshakes do not count toward the limits, since anyone can begin one in another's name. So this checks again. */
   private accept(quic: AcceptedConnection, port: QuicPort, context: QuicContext): void {
     const isLate = this.state === 'closed' && this.endWait === null;
-    if (isLate || !this.hasRoom()) return quic.close(H3_REQUEST_REJECTED, 'the server takes no more connections');
+    if (isLate || !this.hasRoom()) {
+      port.refused++;
+      return quic.close(H3_REQUEST_REJECTED, 'the server takes no more connections');
+    }
     const connection = new QuicServerConnection(this.keeper.takeId(), quic, context);
     this.connections++;
     port.connections++;

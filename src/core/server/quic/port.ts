@@ -35,7 +35,7 @@ export class QuicPort implements ServerHost, DatagramSink {
   /** The connections that the owner has taken and that are still open. The owner keeps these counts. */
   connections = 0;
   accepted = 0;
-  private refused = 0;
+  refused = 0;
   private readonly lane: number;
   private readonly socket: UdpSocket;
   private readonly steering: Steering;
