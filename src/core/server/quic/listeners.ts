@@ -56,7 +56,8 @@ export class QuicListeners {
       if (lane === null || own.length === 0) continue;
       const number = this.runtime.plan.listeners.length + index;
       this.prepared.push(number);
-      const tls = await createQuicTls(listener.tls, this.runtime, String(listener.engine.decoderTableCapacity));
+      const settings = `${listener.engine.decoderTableCapacity} ${this.runtime.plan.engine.extendedConnect}`;
+      const tls = await createQuicTls(listener.tls, this.runtime, settings);
       for (const { fd, secret } of own) {
         const context: QuicContext = {
           application: applications[index],
