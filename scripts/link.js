@@ -23,6 +23,7 @@ const OCCASIONS = {
   proxy: ['core/features/proxy/reverse-proxy.js'],
   auth: ['core/features/auth/hashes.js'],
   status: ['core/features/status/counter.js', 'core/system/histogram.js'],
+  paths: ['core/system/resolve-path.js'],
   load: ['core/tools/bench/load-main.js'],
   tail: ['commands/log-tail.js'],
   deploy: ['commands/hot-deploy.js'],
@@ -31,6 +32,14 @@ const OCCASIONS = {
 const OPTIONAL = {
   quic: ['core/server/quic/listeners.js'],
   ports: ['core/supervisor/quic-ports.js'],
+};
+/**
+ * Chunks of one feature's own, each with the module that begins it and the folders that it takes modules from. What
+ * else it reaches stays out, so that other features can use that without loading all of this.
+ */
+const OWN_CHUNKS = {
+  'ruby': ['core/features/ruby/compiled/run-compiled.js', /\/ruby\/(compiled|kernel|library|objects|regexp)\//],
+  'ruby-compiler': ['core/features/ruby/choose-engines.js', /\/ruby\/compiler\//],
 };
 /** Loading one of these starts a process's work, so it must stay a file of its own. */
 const STARTERS = [
@@ -72,10 +81,15 @@ export async function link(directory) {
 
 function assignChunks(directory, { getModuleInfo }) {
   const chunkOf = new Map();
-  for (const [occasion, roots] of Object.entries({ ...OCCASIONS, ...OPTIONAL })) {
+  function reachedFrom(roots) {
     const reached = new Set(roots.map((path) => join(directory, path)));
     for (const id of reached) {
       for (const imported of getModuleInfo(id).importedIds) if (isAbsolute(imported)) reached.add(imported);
+    }
+    return reached;
+  }
+  for (const [occasion, roots] of Object.entries({ ...OCCASIONS, ...OPTIONAL })) {
+    for (const id of reachedFrom(roots)) {
       const isLoadedAnyway = chunkOf
         .get(id)
         ?.split('-')
@@ -83,6 +97,9 @@ function assignChunks(directory, { getModuleInfo }) {
       if (occasion in OPTIONAL && isLoadedAnyway) continue;
       chunkOf.set(id, chunkOf.has(id) ? `${chunkOf.get(id)}-${occasion}` : occasion);
     }
+  }
+  for (const [name, [root, folders]] of Object.entries(OWN_CHUNKS)) {
+    for (const id of reachedFrom([root])) if (folders.test(id.slice(directory.length))) chunkOf.set(id, name);
   }
   for (const path of STARTERS) chunkOf.delete(join(directory, path));
   return chunkOf;
