@@ -7,6 +7,12 @@ import { cpuSeconds, processTree, residentMegabytes } from '../rig/processes.js'
 import { LOAD_CORE, startServer } from '../rig/servers.js';
 
 const HELLO = 'Proc.new { |env| [200, {"content-type" => "text/plain"}, ["Hello world\\n"]] }';
+const helloSite = { paths: { '/': { 'mruby.handler': HELLO } } };
+const SETS_HEADER = String.raw`Proc.new do |env|
+  headers = {}
+  headers["cache-control"] = "max-age=86400" if /\.(css|js)\z/.match(env["PATH_INFO"])
+  [399, headers, []]
+end`;
 /** The load meets every rule and matches none. */
 const RULES = `acl {
   deny { addr == "192.0.2.1" }
@@ -57,21 +63,31 @@ export default {
     },
   },
   'ruby-hello': {
-    title: 'Hello from a Ruby handler, HTTP/1',
+    title: 'Hello from a compiled Ruby handler, HTTP/1',
     async run(options) {
-      printComparison(
-        await compare(
-          { servers: { h2o: { paths: { '/': { 'mruby.handler': HELLO } } } }, load: warmed(wrk('/')) },
-          options,
-        ),
-      );
+      printComparison(await compare({ servers: { h2o: helloSite }, load: wrk('/') }, options));
+    },
+  },
+  'ruby-header': {
+    title: 'A compiled Ruby handler that matches the path and sets a header before a 612 B file, HTTP/1',
+    async run(options) {
+      const paths = { '/': { 'mruby.handler': SETS_HEADER, 'file.dir': tempDir({ 'small.css': 'x'.repeat(612) }) } };
+      printComparison(await compare({ servers: { h2o: { paths } }, load: wrk('/small.css') }, options));
+    },
+  },
+  'ruby-vm-hello': {
+    title: 'Hello from a handler in the Ruby VM, HTTP/1',
+    async run(options) {
+      const servers = { 'h2o': helloSite, 'h2o-ts': { ...helloSite, 'mruby.compile': 'OFF' } };
+      printComparison(await compare({ servers, load: warmed(wrk('/')) }, options));
     },
   },
   'ruby-memory': {
-    title: "Ruby's start time, and a worker's memory over a million calls",
+    title: "The Ruby VM's start time, and a worker's memory over a million calls",
     async run() {
       const began = performance.now();
       const server = await startServer('h2o-ts', {
+        'mruby.compile': 'OFF',
         paths: { '/hello': { 'mruby.handler': HELLO }, '/': { 'mruby.handler': VARIED } },
       });
       const megabytes = () => Math.max(...processTree(server.pid).map(residentMegabytes)).toFixed(0);

@@ -148,11 +148,13 @@ function spread() {
 }
 
 /** From starting the command to the first answer, on both cores. */
-async function start({ rounds }) {
+async function start({ rounds }, handler) {
+  const paths = smallSite();
+  if (handler !== undefined) paths['/'] = { 'mruby.handler': handler, ...paths['/'] };
   const config = writeConfig({
     'num-threads': 4,
     'listen': { host: '127.0.0.1', port: 0 },
-    'hosts': { default: { paths: smallSite() } },
+    'hosts': { default: { paths } },
   });
   const [times, sizes] = [[], []];
   for (let round = 0; round < rounds * 3; round++) {
@@ -172,6 +174,14 @@ async function start({ rounds }) {
     }
   }
   console.log(`  ${median(times).toFixed(0)} ms, and then ${median(sizes).toFixed(0)} MB for the whole tree`);
+  return { time: median(times), size: median(sizes) };
+}
+
+async function startWithRuby(options) {
+  const plain = await start(options);
+  const ruby = await start(options, 'proc { |env| [399, { "x-path" => env["PATH_INFO"] }, []] }');
+  const [time, size] = [ruby.time / plain.time, ruby.size / plain.size].map((ratio) => ratio.toFixed(2));
+  console.log(`  with the handler, ${time} times the start and ${size} times the memory`);
 }
 
 export default {
@@ -184,4 +194,5 @@ export default {
   idle: { title: '10,000 idle connections', run: idle },
   spread: { title: '4,000 connections over 4 workers', run: spread },
   start: { title: 'The first answer from four workers, and their memory', run: start },
+  'ruby-start': { title: 'The same without and then with a compiled Ruby handler', run: startWithRuby },
 };
