@@ -88,7 +88,7 @@ export default {
       const began = performance.now();
       const server = await startServer('h2o-ts', {
         'mruby.compile': 'OFF',
-        paths: { '/hello': { 'mruby.handler': HELLO }, '/': { 'mruby.handler': VARIED } },
+        'paths': { '/hello': { 'mruby.handler': HELLO }, '/': { 'mruby.handler': VARIED } },
       });
       const megabytes = () => Math.max(...processTree(server.pid).map(residentMegabytes)).toFixed(0);
       try {

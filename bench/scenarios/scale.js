@@ -185,14 +185,14 @@ async function startWithRuby(options) {
 }
 
 export default {
-  mixed: {
+  'mixed': {
     title: "1,000 files of mixed sizes, at random, with a browser's headers, logged, HTTP/2 with TLS",
     run: mixed,
   },
-  routing: { title: '1,000 hosts or paths against one', run: routing },
-  latency: { title: 'Latency at half load, HTTP/1', run: latency },
-  idle: { title: '10,000 idle connections', run: idle },
-  spread: { title: '4,000 connections over 4 workers', run: spread },
-  start: { title: 'The first answer from four workers, and their memory', run: start },
+  'routing': { title: '1,000 hosts or paths against one', run: routing },
+  'latency': { title: 'Latency at half load, HTTP/1', run: latency },
+  'idle': { title: '10,000 idle connections', run: idle },
+  'spread': { title: '4,000 connections over 4 workers', run: spread },
+  'start': { title: 'The first answer from four workers, and their memory', run: start },
   'ruby-start': { title: 'The same without and then with a compiled Ruby handler', run: startWithRuby },
 };

@@ -63,7 +63,11 @@ export function inBothEngines(declare) {
   for (const engine of ENGINES) {
     const base = engine === 'compiled' ? test : rubyTest;
     const titled = (add) => (title, run) => add(`${engine}: ${title}`, run);
-    const own = Object.assign(titled(base), { serial: titled(base.serial), before: base.before, after: base.after });
+    const own = Object.assign(titled(base), {
+      serial: Object.assign(titled(base.serial), { before: base.serial.before ?? base.before }),
+      before: base.before,
+      after: base.after,
+    });
     declare({ engine, test: own, vmTest: engine === 'compiled' ? () => {} : own });
   }
 }

@@ -146,7 +146,7 @@ inBothEngines(({ engine, test }) => {
   chmodSync(logs, 0o777);
   let server;
   const closers = [];
-  test.before(async () => {
+  test.serial.before(async () => {
     const backend = await startBackend(async (incoming, response) => {
       const body = Buffer.concat(await incoming.toArray());
       response

@@ -1,7 +1,7 @@
-// What Rack's [status, headers, body] means for an exchange, whether the VM or a compiled rule gave it.
+// What Rack's [status, headers, body] means for an exchange, whether the VM or compiled code gave it.
 import type { Exchange } from '../../http/exchange.js';
 import { isConnectionField } from '../../http/field-names.js';
-import { Fields } from '../../http/fields.js';
+import { Fields, TOKEN_BYTES } from '../../http/fields.js';
 import { parseContentLength } from '../../http/limits.js';
 import { respond } from '../../pipeline/respond.js';
 
@@ -29,8 +29,19 @@ export function addHeader(head: RackHead, written: string, value: string): void 
   else if (name.startsWith(SET_VARIABLE))
     (head.variables ??= []).push([name.slice(SET_VARIABLE.length).toUpperCase().replaceAll('-', '_'), value]);
   else if (name === 'date' || isConnectionField(name)) return;
+  else if (isClean(name, value)) head.fields.addChecked(name, value);
   else if (!value.includes('\n')) head.fields.add(name, value);
   else for (const line of value.split('\n')) head.fields.add(name, line);
+}
+
+/** Whether a field can be sent as it is. These loops are quicker than the patterns that `Fields.add` cleans with. */
+function isClean(name: string, value: string): boolean {
+  for (let i = 0; i < name.length; i++) if (TOKEN_BYTES[name.charCodeAt(i)] !== 1) return false;
+  for (let i = 0; i < value.length; i++) {
+    const code = value.charCodeAt(i);
+    if (code > 0x7e || code < (i === 0 || i === value.length - 1 ? 0x21 : 0x20)) return false;
+  }
+  return name !== '';
 }
 
 /** Headers that earlier handlers left stay. */

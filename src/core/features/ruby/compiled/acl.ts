@@ -31,7 +31,7 @@ class RuleList extends RObject {
 
 class Request extends RObject {
   constructor(readonly env: Value) {
-    super(ACL_REQUEST);
+    super();
   }
 
   read(variable: string): Value {
@@ -39,11 +39,13 @@ class Request extends RObject {
     return known === undefined ? (send(this.env, '[]', [new RString(variable)]) as Value) : known;
   }
 
-  header(name: string): Value {
-    const value = this.read(variableOf(name));
+  header(variable: string): Value {
+    const value = this.read(variable);
     return isTruthy(value) ? value : new RString('');
   }
 }
+
+Request.prototype.rubyClass = ACL_REQUEST;
 
 export const aclTables = [
   methodsOf<Value>(KERNEL, { acl: iterator(0, (_self, _args, block) => defineAcl(block), { isPrivate: true }) }),
@@ -69,8 +71,8 @@ export const aclTables = [
       return exchange && new RString(servedPath(exchange));
     }),
     method: method(0, (self) => self.read('REQUEST_METHOD')),
-    header: method(1, (self, [name]) => self.header(textOf(name))),
-    user_agent: method(0, (self) => self.header('user-agent')),
+    header: method(1, (self, [name]) => self.header(variableOf(textOf(name)))),
+    user_agent: method(0, (self) => self.header('HTTP_USER_AGENT')),
     inspect: method(0, () => new RString('#<acl condition>')),
   }),
 ];

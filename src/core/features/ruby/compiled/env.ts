@@ -77,10 +77,10 @@ export class Env extends RHash {
   }
 
   override getByText(text: string): Value | undefined {
-    const known = this.table.get(text);
-    if (known !== undefined || this.job === null) return known?.value;
+    const known = super.getByText(text);
+    if (known !== undefined || this.job === null) return known;
     const value = readEnv(this.job, text);
-    if (value !== undefined) this.table.set(text, { key: frozenString(text), value });
+    if (value !== undefined) this.set(frozenString(text), value);
     return value;
   }
 
@@ -99,20 +99,23 @@ export class Env extends RHash {
     return super.entries();
   }
 
+  override snapshot(): readonly Entry[] {
+    this.complete();
+    return super.snapshot();
+  }
+
   /** Makes every entry, and lets go of the request, which later handlers may change. */
   complete(): void {
-    const { job, table: touched } = this;
+    const { job } = this;
     if (job === null) return;
     const { env, headers } = (job.exchange as Exchange).request;
-    const table = new Map<unknown, Entry>();
+    const touched = super.snapshot();
+    this.clear();
     for (const name of [...FACTS.keys(), ...(env?.keys() ?? []), ...headers.names().map(variableOf)]) {
-      if (table.has(name)) continue;
-      const value = readEnv(job, name);
-      if (value !== undefined) table.set(name, touched.get(name) ?? { key: frozenString(name), value });
+      const value = super.getByText(name) === undefined ? readEnv(job, name) : undefined;
+      if (value !== undefined) this.set(frozenString(name), value);
     }
-    for (const [identity, entry] of touched) table.set(identity, entry);
-    this.table = table;
-    this.job = null;
+    for (const { key, value } of touched) this.set(key, value);
   }
 }
 

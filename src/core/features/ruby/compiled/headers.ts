@@ -32,8 +32,7 @@ export function* listHeaders(headers: Value): Generator<Result, string[], Value>
 
 export function listHash(headers: RHash): string[] {
   const texts: string[] = [];
-  if (headers.size === 0) return texts;
-  for (const { key, value } of headers.entries())
+  for (const { key, value } of headers.snapshot())
     texts.push(
       textOf(key),
       textOf(value instanceof RArray ? (send(value, 'join', [new RString('\n')]) as Value) : value),

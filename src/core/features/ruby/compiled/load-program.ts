@@ -26,5 +26,5 @@ function valueOf(datum: Datum): unknown {
   if ('frozen' in datum) return frozenString(datum.frozen);
   if ('symbolBlock' in datum) return procOfSymbol(datum.symbolBlock);
   if ('builtIn' in datum) return CONSTANTS.get(datum.builtIn);
-  return operations.frozenPattern(datum.pattern, datum.flags);
+  return operations.regexpOf(datum.pattern, datum.flags);
 }

@@ -1,7 +1,7 @@
 // All that generated code can reach. It gets this module as `R`, and has no other way out.
 import { MAX_FRAMES, asRubyError } from '../kernel/exception.js';
-import { REGEXP, regexpOf } from '../library/regexp.js';
-import { RClass, RObject } from '../objects/classes.js';
+import { RRegexp } from '../library/regexp.js';
+import { RClass } from '../objects/classes.js';
 import { LOCAL_JUMP_ERROR, type Place, RException, TYPE_ERROR, raise } from '../objects/exceptions.js';
 import { RHash } from '../objects/hash.js';
 import { Caller, type MatchSlot, PLAIN_CALL, type RProc } from '../objects/proc.js';
@@ -11,7 +11,7 @@ import { type Result, type Steps, Wait, drive } from '../objects/wait.js';
 import type { World } from './world.js';
 
 export { rangeOf } from '../library/range.js';
-export { groupOf } from '../library/regexp.js';
+export { groupOf, regexpOf } from '../library/regexp.js';
 export { TimedOut, charge } from '../objects/budget.js';
 export { OBJECT } from '../objects/classes.js';
 export { STANDARD_ERROR } from '../objects/exceptions.js';
@@ -81,12 +81,6 @@ export function stringOf(value: Value): RString {
   return value instanceof RString ? value : new RString(textOf(value));
 }
 
-export function frozenPattern(source: string, flags: string): RObject {
-  const pattern = regexpOf(source, flags);
-  pattern.frozen = true;
-  return pattern;
-}
-
 export function noReturn(): never {
   raise(LOCAL_JUMP_ERROR, 'unexpected return');
 }
@@ -114,12 +108,8 @@ export function spreadHash(hash: RHash, value: Value): void {
   for (const entry of value.entries()) hash.set(entry.key, entry.value);
 }
 
-/** Whether `a =~ b` is true just when `a.match?(b)` is, which need not find where the match and its groups are. */
-export function isPlainMatch(left: Value, right: Value): boolean {
-  const other = left instanceof RString ? right : right instanceof RString ? left : null;
-  return other instanceof RObject && other.rubyClass === REGEXP;
-}
-
-export function matches(left: Value, right: Value): Result {
-  return send(left, 'match?', [right]);
+/** Whether a pattern matches a String, in either order, without finding its groups. Undefined for other values. */
+export function testMatch(left: Value, right: Value): boolean | undefined {
+  if (left instanceof RString) return right instanceof RRegexp ? right.pattern.test(left.text, 0) : undefined;
+  return left instanceof RRegexp && right instanceof RString ? left.pattern.test(right.text, 0) : undefined;
 }

@@ -2,7 +2,7 @@
 import type { Location } from '../../../config/tree.js';
 import type { Exchange } from '../../../http/exchange.js';
 import { stackOf } from '../../../system/errors.js';
-import { fromOctets } from '../../../system/octets.js';
+import { fromOctets, writeOctets } from '../../../system/octets.js';
 import { asRubyError, describeException } from '../kernel/exception.js';
 import { respondsTo } from '../kernel/object.js';
 import { TimedOut } from '../objects/budget.js';
@@ -11,7 +11,7 @@ import { RHash } from '../objects/hash.js';
 import { inspect, realClassOf, send, textOf } from '../objects/send.js';
 import { RArray, RString, type Value, reserveBytes } from '../objects/values.js';
 import { type Result, type Steps, Wait, drive } from '../objects/wait.js';
-import { PASS, type RackHead, applyHead, respondWhole } from '../rack-response.js';
+import { PASS, type RackHead, applyHead, createHead, respondWhole } from '../rack-response.js';
 import { Size } from '../vm/protocol.js';
 import type { Engine } from './engine.js';
 import { Env } from './env.js';
@@ -31,7 +31,7 @@ export interface Application {
   dropsEnv: boolean;
 }
 
-const NO_BYTES = Buffer.alloc(0);
+const PLAIN_PASS = createHead(PASS);
 
 /** False passes the request on. The usual response, a hash and a short array, is sent within this call. */
 export function serve(application: Application, exchange: Exchange): boolean {
@@ -49,7 +49,8 @@ export function serve(application: Application, exchange: Exchange): boolean {
       const status = statusOf(parts[0]);
       const headers = listHash(parts[1]);
       body = wholeBody(status, parts[2]) as string;
-      if (body.length <= Size.WINDOW) head = headOf(status, headers, 4 + body.length);
+      if (status === PASS && headers.length === 0) head = PLAIN_PASS;
+      else if (body.length <= Size.WINDOW) head = headOf(status, headers, 4 + body.length);
       else rest = sendLater(application, job, (reply) => reply.sendLarge(status, headers, body as string));
     } else {
       rest = sendLater(application, job, (reply) => sendAny(reply, response));
@@ -65,7 +66,7 @@ export function serve(application: Application, exchange: Exchange): boolean {
   if (head === null) return true;
   job.finish();
   if (head.status === PASS) applyHead(exchange, head);
-  else respondWhole(exchange, head, body === '' ? NO_BYTES : Buffer.from(body as string, 'latin1'));
+  else respondWhole(exchange, head, bytesOf(body as string));
   return head.status !== PASS;
 }
 
@@ -103,6 +104,12 @@ function* sendAny(reply: StreamedReply, result: Result): Steps {
   if (respondsTo(body, 'close')) yield send(body, 'close', []);
   reply.sendWhole(status, headers, whole);
   return null;
+}
+
+function bytesOf(text: string): Buffer {
+  const bytes = Buffer.allocUnsafe(text.length);
+  writeOctets(bytes, 0, text);
+  return bytes;
 }
 
 function statusOf(given: Value): number {

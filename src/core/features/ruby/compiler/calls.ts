@@ -151,8 +151,9 @@ function compileShortcut(call: Call, receiver: string, isTest: boolean, out: Out
   if (isTest && out.context.match === null && (name === '=~' || name === '!~' || name === 'match')) {
     if (first instanceof ruby.SplatNode || first instanceof ruby.KeywordHashNode) return null;
     const other = out.value(first);
-    const quick = `${name === '!~' ? '!' : ''}R.matches(${receiver},${other})`;
-    return either(`R.isPlainMatch(${receiver},${other})`, quick, () => [other]);
+    out.mark(call.node);
+    const matches = out.hold(`R.testMatch(${receiver},${other})`);
+    return either(`${matches}!==undefined`, `${name === '!~' ? '!' : ''}${matches}`, () => [other]);
   }
   const text = first instanceof ruby.StringNode ? literalOf(first) : null;
   if (text === null) return null;

@@ -1,7 +1,9 @@
 // Compiles scripts, methods and blocks into JavaScript functions. One that may wait becomes a generator.
 import * as ruby from '@ruby/prism/src/nodes.js';
 import { toOctets } from '../../../system/octets.js';
+import { ACL_REQUEST } from '../compiled/acl.js';
 import type { Signature } from '../compiled/program.js';
+import { testOf } from './control.js';
 import { aclRoleOf } from './kinds.js';
 import type { Context, Frame, Output } from './output.js';
 import type { Source } from './source.js';
@@ -60,13 +62,16 @@ export function compileBlock(node: ruby.BlockNode | ruby.LambdaNode, isLambda: b
     written instanceof ruby.ItParametersNode ? ['it'] : written instanceof ruby.NumberedParametersNode ? numbered : [];
   const signature = { ...signatureOf(parameters, isLambda, out) };
   if (implicit.length > 0) Object.assign(signature, { lead: count, spreads: !isLambda && count > 1 });
-  const self = aclRoleOf(node, out.source) === null ? null : out.name('s');
+  const role = aclRoleOf(node, out.source);
+  const self = role === null ? null : out.name('s');
   return compileProc(node, signature, self, out, () => {
     const scope = declare([...new Set([...node.locals, ...implicit])], out);
     return out.within({ scopes: [scope, ...out.context.scopes] }, () => {
       const values = bindParameters(parameters, signature, 'block', out);
       implicit.forEach((name, index) => out.write(`${scope.get(name)}=${values}[${index}]??null;`));
-      return out.value(node.body);
+      // Only the truth of a rule's condition matters.
+      const [only, next] = role === ACL_REQUEST && node.body instanceof ruby.StatementsNode ? node.body.body : [];
+      return only !== undefined && next === undefined ? testOf(only, out) : out.value(node.body);
     });
   });
 }

@@ -145,5 +145,5 @@ function compileInterpolatedPattern(node: ruby.InterpolatedRegularExpressionNode
   const flags = checkPattern(node, sample.join(''), out);
   const text = interpolate(node.parts, out);
   out.mark(node);
-  return out.hold(`R.frozenPattern(${text},${out.datum(flags)})`);
+  return out.hold(`R.regexpOf(${text},${out.datum(flags)})`);
 }

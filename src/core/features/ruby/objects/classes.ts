@@ -4,12 +4,21 @@ import type { Value } from './values.js';
 
 /** Anything but nil, true, false, an Integer or a Symbol. A class with state of its own extends this. */
 export class RObject {
-  frozen = false;
+  declare rubyClass: RClass;
+  declare frozen: boolean;
   /** The instance variables, by their names with the `@`. */
-  variables: Map<string, Value> | null = null;
+  declare variables: Map<string, Value> | null;
 
-  constructor(public rubyClass: RClass) {}
+  /**
+   * This constructor meets objects of every shape, which makes V8 slow at each field that it sets. So the defaults are
+   * on the prototype, and the commonest kinds of object keep their class on theirs and pass none here.
+   */
+  constructor(rubyClass?: RClass) {
+    if (rubyClass !== undefined) this.rubyClass = rubyClass;
+  }
 }
+RObject.prototype.frozen = false;
+RObject.prototype.variables = null;
 
 /** Counts the changes to classes, each of which makes every remembered lookup stale. */
 let edition = 0;

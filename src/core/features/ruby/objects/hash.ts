@@ -15,60 +15,91 @@ interface HasIdentity {
   identity(): string;
 }
 
-/** Rack's `env` extends this and makes its entries only when they are asked for. So use the methods, and not `table`. */
-export class RHash extends RObject {
-  defaultValue: Value = null;
-  /** It never waits, since the compiler sends such a handler to the VM. */
-  defaultProc: RProc | null = null;
-  /** The number of loops over it that are in progress. No key may be added during one. */
-  iterating = 0;
-  protected table = new Map<unknown, Entry>();
+/** Most hashes hold a few headers, and a list of those is cheaper to make and to search than a Map. */
+const LONGEST_LIST = 8;
+const NO_ENTRIES: Slot[] = [];
 
-  constructor() {
-    super(HASH);
-  }
+interface Slot extends Entry {
+  readonly identity: unknown;
+}
+
+/** Rack's `env` extends this, and makes its entries only when they are asked for. */
+export class RHash extends RObject {
+  declare defaultValue: Value;
+  /** It never waits, since the compiler sends such a handler to the VM. */
+  declare defaultProc: RProc | null;
+  /** The number of loops over it that are in progress. No key may be added during one. */
+  declare iterating: number;
+  /** The entries are in `list` until there are many, or until one is deleted or a loop begins. */
+  private list = NO_ENTRIES;
+  private table: Map<unknown, Slot> | null = null;
 
   get size(): number {
-    return this.table.size;
+    return this.table === null ? this.list.length : this.table.size;
   }
 
   /** Undefined if the key is absent. The default is not looked at. */
   get(key: Value): Value | undefined {
-    return this.table.get(identityOf(key))?.value;
+    return this.find(identityOf(key))?.value;
   }
 
   /** The same for a String key, by its octets. */
   getByText(text: string): Value | undefined {
-    return this.table.get(text)?.value;
+    return this.find(text)?.value;
   }
 
   /** A String key is copied and frozen. The caller checks that the hash is not frozen. */
   set(key: Value, value: Value): void {
     const identity = identityOf(key);
-    const entry = this.table.get(identity);
-    if (entry !== undefined) return void (entry.value = value);
+    const known = this.find(identity);
+    if (known !== undefined) return void (known.value = value);
     if (this.iterating > 0) raise(RUNTIME_ERROR, "can't add a new key into hash during iteration");
-    if (this.table.size >= MAX_ITEMS) outOfMemory();
-    this.table.set(identity, { key: key instanceof RString && !key.frozen ? frozenString(key.text) : key, value });
+    const slot = { identity, key: key instanceof RString && !key.frozen ? frozenString(key.text) : key, value };
+    if (this.table !== null || this.list.length >= LONGEST_LIST) {
+      if (this.asTable().set(identity, slot).size > MAX_ITEMS) outOfMemory();
+    } else if (this.list === NO_ENTRIES) this.list = [slot];
+    else this.list.push(slot);
   }
 
   /** Gives the value that the key had, or undefined. */
   delete(key: Value): Value | undefined {
     const identity = identityOf(key);
-    const entry = this.table.get(identity);
-    this.table.delete(identity);
-    return entry?.value;
+    const known = this.find(identity);
+    if (known !== undefined) this.asTable().delete(identity);
+    return known?.value;
   }
 
   clear(): void {
-    this.table.clear();
+    this.list = NO_ENTRIES;
+    this.table?.clear();
   }
 
   /** The iterator is live: it skips entries that are deleted meanwhile. */
   entries(): IterableIterator<Entry> {
-    return this.table.values();
+    return this.asTable().values();
+  }
+
+  /** The entries as they are now, for a caller that only reads them. */
+  snapshot(): readonly Entry[] {
+    return this.table === null ? this.list : [...this.table.values()];
+  }
+
+  private find(identity: unknown): Slot | undefined {
+    const { table, list } = this;
+    if (table !== null) return table.get(identity);
+    for (let i = 0; i < list.length; i++) if (list[i].identity === identity) return list[i];
+    return undefined;
+  }
+
+  private asTable(): Map<unknown, Slot> {
+    if (this.table !== null) return this.table;
+    this.table = new Map();
+    for (const slot of this.list) this.table.set(slot.identity, slot);
+    this.list = NO_ENTRIES;
+    return this.table;
   }
 }
+Object.assign(RHash.prototype, { rubyClass: HASH, defaultValue: null, defaultProc: null, iterating: 0 });
 
 export function frozenString(text: string): RString {
   const string = new RString(text);

@@ -33,7 +33,7 @@ export class RProc extends RObject {
     readonly arity: number,
     readonly isLambda: boolean,
   ) {
-    super(PROC);
+    super();
   }
 
   /**
@@ -44,3 +44,4 @@ export class RProc extends RObject {
     return this.body(args, null, PLAIN_CALL);
   }
 }
+RProc.prototype.rubyClass = PROC;

@@ -21,7 +21,7 @@ export class RFloat extends RObject {
 export class RString extends RObject {
   /** `text` is octets. Change it with `replace`, after `checkFrozen`. */
   constructor(public text: string) {
-    super(STRING);
+    super();
     if (text.length > 256) reserveBytes(text.length);
   }
 
@@ -36,10 +36,13 @@ export class RString extends RObject {
 export class RArray extends RObject {
   /** `items` has no holes, and belongs to this object from now on. */
   constructor(public items: Value[]) {
-    super(ARRAY);
+    super();
     if (items.length > 16) reserveItems(items.length);
   }
 }
+
+RString.prototype.rubyClass = STRING;
+RArray.prototype.rubyClass = ARRAY;
 
 export class RRange extends RObject {
   constructor(
