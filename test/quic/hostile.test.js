@@ -28,7 +28,6 @@ const OFFENCES = {
     'HANDSHAKE_DONE from a client': [0x1e],
     'NEW_TOKEN from a client': [7, counted(BYTE)],
     'retiring an ID that was never given': [0x19, 50],
-    'retiring the ID that carries the frame': [0x19, 0],
     'another ID under a known number': newId(1),
   },
   CONNECTION_ID_LIMIT_ERROR: {

@@ -197,6 +197,8 @@ export class Connection implements QuicConnection {
       this.farewell?.onDatagram(end - start, addresses);
       return true;
     }
+    // Any datagram can change that deadline, since even a forged one raises the amplification limit.
+    this.recoveryAt = 0;
     try {
       return this.receiver.receive(buffer, start, end, addresses, ecn, sequence);
     } catch (error) {
@@ -245,7 +247,6 @@ export class Connection implements QuicConnection {
   onActivity(now: number): void {
     this.activeAt = now;
     this.awaitingAnswer = false;
-    this.recoveryAt = 0;
   }
 
   onEliciting(now: number): void {

@@ -27,3 +27,8 @@ export class QuicError extends Error {
     super(message);
   }
 }
+
+/** The message is made here, since V8 would otherwise turn the ID into text for every frame, in case it is needed. */
+export function streamError(code: number, id: number, what: string): QuicError {
+  return new QuicError(code, `stream ${id} ${what}`);
+}

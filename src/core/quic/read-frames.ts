@@ -55,8 +55,7 @@ export function readFrames(connection: Connection, space: Space, allowed: number
   let kept = true;
   while (reader.at < reader.end && connection.open) {
     const type = reader.varint();
-    if (type > frame.HANDSHAKE_DONE) throw new QuicError(FRAME_ENCODING_ERROR, `frame type ${type} is unknown`);
-    if ((allowed & (1 << type)) === 0) throw new QuicError(PROTOCOL_VIOLATION, `frame type ${type} is out of place`);
+    if (type > frame.HANDSHAKE_DONE || (allowed & (1 << type)) === 0) refuseType(type);
     seen |= 1 << type;
     if ((type & ~7) === frame.STREAM) {
       kept = readStream(connection, type) && kept;
@@ -75,6 +74,11 @@ export function readFrames(connection: Connection, space: Space, allowed: number
     }
   }
   return ((seen & ~SILENT) === 0 ? 0 : ELICITING) | ((seen & ~PROBING) === 0 ? 0 : NOT_PROBING) | (kept ? 0 : REFUSED);
+}
+
+function refuseType(type: number): never {
+  if (type > frame.HANDSHAKE_DONE) throw new QuicError(FRAME_ENCODING_ERROR, `frame type ${type} is unknown`);
+  throw new QuicError(PROTOCOL_VIOLATION, `frame type ${type} is out of place`);
 }
 
 function readStream(connection: Connection, type: number): boolean {
@@ -126,7 +130,7 @@ function readControl(connection: Connection, type: number, path: Path): void {
     case frame.NEW_CONNECTION_ID:
       return readNewId(connection);
     case frame.RETIRE_CONNECTION_ID:
-      return connection.localIds.onRetired(reader.varint(), path.localSequence);
+      return connection.localIds.onRetired(reader.varint());
     case frame.PATH_CHALLENGE:
       return paths.onChallenge(path, readOctets(CHALLENGE_LENGTH));
     case frame.PATH_RESPONSE:

@@ -41,10 +41,10 @@ export class LocalIds {
     return copyBytes(this.connection.endpoint.resetTokenOf(id.bytes), 0, RESET_TOKEN_LENGTH, buffer, at);
   }
 
-  /** `carrier` is the sequence number of the ID to which the frame was sent. */
-  onRetired(sequence: number, carrier: number): void {
-    if (sequence >= this.issued || sequence === carrier)
-      throw new QuicError(PROTOCOL_VIOLATION, `connection ID ${sequence} cannot be retired`);
+  /** A peer should not retire the ID that carries the frame, but some have done so, and it does no harm. */
+  onRetired(sequence: number): void {
+    if (sequence >= this.issued)
+      throw new QuicError(PROTOCOL_VIOLATION, `connection ID ${sequence} was never given`);
     const at = this.active.findIndex((each) => each.sequence === sequence);
     if (at < 0) return;
     this.connection.endpoint.ids.delete(this.active.splice(at, 1)[0]);

@@ -4,7 +4,7 @@
 export const SMALL_BLOCK = 4096;
 const SIZES = [SMALL_BLOCK, 32 * 1024, 128 * 1024];
 /** The bytes of spare blocks that are kept, of each size. */
-const SPARE_BYTES = 4 * 1024 * 1024;
+const SPARE_BYTES = [2, 2, 16].map((mebibytes) => mebibytes * 1024 * 1024);
 /** Once the connections of a process hold this much together, each account is held to an equal share of a reserve. */
 const PLENTY = 48 * 1024 * 1024;
 const RESERVE = 16 * 1024 * 1024;
@@ -42,8 +42,8 @@ export class Account {
     if (this.closed) return;
     const size = block.buffer.length;
     this.count(-size);
-    const spare = spares[kindOf(size)];
-    if (spare.length * size < SPARE_BYTES) spare.push(block);
+    const kind = kindOf(size);
+    if (spares[kind].length * size < SPARE_BYTES[kind]) spares[kind].push(block);
   }
 
   /** Leaves the blocks that it still holds to the garbage collector. */

@@ -1,7 +1,7 @@
 // One stream, with its sending and its receiving side: RFC 9000 sections 2 to 4.
 import { IDLE_STREAM_SINK, MAX_RESERVE, type QuicStream, type StreamSink } from '../application.js';
 import type { Connection } from '../connection.js';
-import { FINAL_SIZE_ERROR, FLOW_CONTROL_ERROR, QuicError } from '../errors.js';
+import { FINAL_SIZE_ERROR, FLOW_CONTROL_ERROR, streamError } from '../errors.js';
 import { small } from '../small.js';
 import { MAX_STREAM_DATA, RESET_STREAM, STOP_SENDING, STREAM_DATA_BLOCKED } from '../wire/frame-types.js';
 import { copyBytes } from '../wire/varint.js';
@@ -221,8 +221,8 @@ export class Stream implements QuicStream, OrderedReader {
   /** Checks how far the peer says that the stream reaches: sections 4.1 and 4.5. */
   private noteExtent(end: number, final: boolean): void {
     if (this.finalSize >= 0 ? end > this.finalSize || (final && end < this.finalSize) : final && end < this.highest)
-      throw new QuicError(FINAL_SIZE_ERROR, `the final size of stream ${this.id} has changed`);
-    if (end > this.receiveLimit) throw new QuicError(FLOW_CONTROL_ERROR, `stream ${this.id} is past its window`);
+      throw streamError(FINAL_SIZE_ERROR, this.id, 'has changed its final size');
+    if (end > this.receiveLimit) throw streamError(FLOW_CONTROL_ERROR, this.id, 'is past its window');
     if (final) this.finalSize = end;
     if (end <= this.highest) return;
     this.connection.streams.onReceived(end - this.highest);

@@ -1,7 +1,7 @@
 // The streams of a connection: which exist, how many more each end may open, and the window that they share.
 import { StreamTable } from '../../multiplex/stream-table.js';
 import type { Connection } from '../connection.js';
-import { FLOW_CONTROL_ERROR, QuicError, STREAM_LIMIT_ERROR, STREAM_STATE_ERROR } from '../errors.js';
+import { FLOW_CONTROL_ERROR, QuicError, STREAM_LIMIT_ERROR, STREAM_STATE_ERROR, streamError } from '../errors.js';
 import { MAX_DATA, MAX_STREAMS_BIDI, STREAMS_BLOCKED_BIDI } from '../wire/frame-types.js';
 import { worthRaising } from './credit.js';
 import { Stream } from './stream.js';
@@ -67,12 +67,12 @@ export class Streams {
   find(id: number, aboutOurSide: boolean): Stream | undefined {
     const ours = (id & BY_SERVER) === this.ownBit;
     const oneWay = (id & ONE_WAY) !== 0;
-    if (oneWay && ours !== aboutOurSide) throw new QuicError(STREAM_STATE_ERROR, `stream ${id} goes the other way`);
+    if (oneWay && ours !== aboutOurSide) throw streamError(STREAM_STATE_ERROR, id, 'goes the other way');
     const quota = this.quotas[oneWay ? 1 : 0];
     const index = Math.floor(id / 4);
     if (index < (ours ? quota.opened : quota.accepted)) return this.table.get(id);
-    if (ours) throw new QuicError(STREAM_STATE_ERROR, `stream ${id} has not been opened`);
-    if (index >= quota.limit) throw new QuicError(STREAM_LIMIT_ERROR, `stream ${id} is beyond the limit`);
+    if (ours) throw streamError(STREAM_STATE_ERROR, id, 'has not been opened');
+    if (index >= quota.limit) throw streamError(STREAM_LIMIT_ERROR, id, 'is beyond the limit');
     const { connection } = this;
     const sendLimit = oneWay ? -1 : connection.peer.ownStreamWindow;
     let stream: Stream | undefined;
