@@ -9,6 +9,7 @@ const FILES = [
   'test/http1/parsers.test.js',
   'test/http2/hpack.test.js',
   'test/http3/qpack.test.js',
+  'test/quic/wire.test.js',
   'test/features/cache/properties.test.js',
   'test/features/fastcgi/records.test.js',
   'test/features/log/round-trip.test.js',

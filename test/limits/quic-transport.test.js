@@ -1,7 +1,7 @@
 // Clients that try to fill the memory of a capped worker through QUIC's transport. test/quic/hostile.test.js has each
 // limit by itself, on a simulated link.
 import ava from 'ava';
-import { newId, say, streamFrame } from '../quic/frames.js';
+import { encode, newId, say, streamFrame } from '../quic/frames.js';
 import { startCapped } from '../support/capped.js';
 import { dialQuic, noHttp3, requestHttp3 } from '../support/http3.js';
 import { until } from '../support/wait.js';
@@ -24,9 +24,9 @@ test('gaps, path challenges and connection IDs from many clients leave a capped 
     return connection.open;
   };
   // One byte in each page of each stream's window would hold 6 MB for a client, and 380 MB for all.
-  const gaps = range(100, (stream) => range(16, (page) => streamFrame(4 * stream, 1 + 4096 * page, BYTE)));
+  const gaps = range(100, (stream) => encode(range(16, (page) => streamFrame(4 * stream, 1 + 4096 * page, BYTE))));
   for (let i = 0; i < 12; i++) t.deepEqual(await Promise.all(range(5, () => send(gaps))), Array(5).fill(true));
-  t.true(await send(range(200, () => range(100, (i) => [0x1a, Buffer.alloc(8, i)]))));
+  t.true(await send(Array(200).fill(encode(range(100, (i) => [0x1a, Buffer.alloc(8, i)])))));
   t.false(await send([range(30, (i) => newId(4 + i, 4 + i))]));
   t.is((await requestHttp3(server.http3Url, '/ok')).text, 'ok');
   await server.assertServing(t);

@@ -2,11 +2,15 @@
 import { writeVarint } from '../../dist/core/quic/wire/varint.js';
 import { PlainKey } from './plain-tls.js';
 
+const scratch = Buffer.alloc(65_536);
+
 /** Numbers become variable-length integers, and buffers stay as they are. */
 export function encode(...fields) {
-  const scratch = Buffer.alloc(8);
-  const bytesOf = (field) => Buffer.from(scratch.subarray(0, writeVarint(scratch, 0, field)));
-  return Buffer.concat(fields.flat(Infinity).map((field) => (typeof field === 'number' ? bytesOf(field) : field)));
+  const write = (at, field) => {
+    if (Array.isArray(field)) return field.reduce(write, at);
+    return typeof field === 'number' ? writeVarint(scratch, at, field) : at + field.copy(scratch, at);
+  };
+  return Buffer.from(scratch.subarray(0, write(0, fields)));
 }
 
 export const counted = (bytes) => [bytes.length, bytes];

@@ -43,8 +43,7 @@ export class LocalIds {
 
   /** A peer should not retire the ID that carries the frame, but some have done so, and it does no harm. */
   onRetired(sequence: number): void {
-    if (sequence >= this.issued)
-      throw new QuicError(PROTOCOL_VIOLATION, `connection ID ${sequence} was never given`);
+    if (sequence >= this.issued) throw new QuicError(PROTOCOL_VIOLATION, `connection ID ${sequence} was never given`);
     const at = this.active.findIndex((each) => each.sequence === sequence);
     if (at < 0) return;
     this.connection.endpoint.ids.delete(this.active.splice(at, 1)[0]);
