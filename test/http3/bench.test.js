@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { readBench } from '../../dist/commands/bench/flags.js';
 import { freePort } from '../support/clients.js';
 import { patternBytes, tempDir } from '../support/files.js';
 import { runH2o } from '../support/h2o.js';
@@ -25,9 +26,9 @@ test('h2o bench --h3 makes exactly the requests that it is given, and counts wha
 
 test('h2o bench --h3 says why it reached no server', async (t) => {
   const site = await startSite(t, { http3: true, paths: { '/': { respond: 200 } } });
-  const [closed, plain] = [`https://127.0.0.1:${await freePort()}/`, site.url];
+  const closed = `https://127.0.0.1:${await freePort()}/`;
   const { stderr, exitCode } = await runH2o(['bench', '--h3', '-n', '1', '--timeout', '60', site.tlsUrl, closed]);
   t.is(exitCode, 1);
   t.regex(stderr, /nothing was answered: .*certificate.*\n.*nothing listens on its UDP port/);
-  t.like(await runH2o(['bench', '--h3', plain]), { exitCode: 2 });
+  t.throws(() => readBench([site.url], { h3: true }), { message: /--h3.*https:/ });
 });

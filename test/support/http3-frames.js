@@ -2,7 +2,7 @@
 import { QpackDecoder } from '../../dist/core/http3/qpack/decoder.js';
 import { dialQuic } from './http3.js';
 
-export const TYPES = {
+const TYPES = {
   DATA: 0x0,
   HEADERS: 0x1,
   CANCEL_PUSH: 0x3,
@@ -37,7 +37,7 @@ export const CODES = {
 export const [CONTROL, PUSH, ENCODER, DECODER] = [0, 1, 2, 3];
 
 const nameIn = (table, value) => Object.keys(table).find((name) => table[name] === value) ?? value;
-export const codeName = (code) => nameIn(CODES, code);
+const codeName = (code) => nameIn(CODES, code);
 export const join = (...parts) => Buffer.concat(parts.flat().map((part) => Buffer.from(part, 'latin1')));
 export const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 
@@ -73,7 +73,7 @@ export const requestFrame = (path, method = 'GET', fields = {}) =>
   headers([...pseudo(path, method), ...Object.entries(fields)]);
 
 /** Gives a variable-length integer and the offset after it, or null if it is cut off. */
-export function readVarint(bytes, at) {
+function readVarint(bytes, at) {
   const end = at + (1 << (bytes[at] >> 6));
   if (end > bytes.length) return null;
   return [bytes.subarray(at + 1, end).reduce((value, byte) => value * 256 + byte, bytes[at] & 0x3f), end];
