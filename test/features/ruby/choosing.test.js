@@ -27,6 +27,9 @@ const verdicts = async (...handlers) =>
 test('everyday handlers are compiled', async (t) => {
   const handlers = [
     'acl {}',
+    'A, B = 1, 2\nproc { case A when B then C = $1; C end }',
+    'def pass(&handler) = [1].each(&handler)\ndef other(handler) = handler\nproc { pass {} }',
+    'n = 0\nproc { [200, {}, Enumerator.new { |out| out << (n += 1) }] }',
     'require "/usr/local/share/h2o/mruby/htpasswd.rb"\nHtpasswd.new("/a", "b")',
     'acl { use Htpasswd.new("/a", "b") { anything at all } }',
     'BAD = %w[a b]\nacl { BAD.each { |name| deny { path == "/#{name}" || path.size > 9 } }; use proc {} }',

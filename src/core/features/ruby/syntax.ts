@@ -71,10 +71,15 @@ export function literalOf(node: Node | undefined): string | null {
   return value.replace(/[^\0-\x7f]/g, (character) => String.fromCharCode(alphabet.indexOf(character)));
 }
 
+/** The package's own `compactChildNodes` leaves out some lists of children, such as the clauses of a `case`. */
+export function childrenOf(node: Node): Node[] {
+  return node.childNodes().filter((child) => child !== null && child !== undefined);
+}
+
 export function* descendants(node: Node): Generator<Node> {
   for (const pending = [node]; pending.length > 0;) {
     const next = pending.pop() as Node;
     yield next;
-    for (const child of next.compactChildNodes().flat().reverse()) pending.push(child);
+    for (const child of childrenOf(next).reverse()) pending.push(child);
   }
 }

@@ -106,16 +106,19 @@ export class Env extends RHash {
 
   /** Makes every entry, and lets go of the request, which later handlers may change. */
   complete(): void {
-    const { job } = this;
+    const { job, iterating } = this;
     if (job === null) return;
     const { env, headers } = (job.exchange as Exchange).request;
     const touched = super.snapshot();
     this.clear();
+    // A loop over the hash may be what asks for the entries.
+    this.iterating = 0;
     for (const name of [...FACTS.keys(), ...(env?.keys() ?? []), ...headers.names().map(variableOf)]) {
       const value = super.getByText(name) === undefined ? readEnv(job, name) : undefined;
       if (value !== undefined) this.set(frozenString(name), value);
     }
     for (const { key, value } of touched) this.set(key, value);
+    this.iterating = iterating;
   }
 }
 

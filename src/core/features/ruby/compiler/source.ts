@@ -2,7 +2,7 @@
 import * as ruby from '@ruby/prism/src/nodes.js';
 import type { Location } from '../../../config/tree.js';
 import { fromOctets } from '../../../system/octets.js';
-import { type Parsed, descendants } from '../syntax.js';
+import { type Parsed, childrenOf, descendants } from '../syntax.js';
 import type { Script } from '../vm/protocol.js';
 import { Refusal } from './refusal.js';
 
@@ -28,7 +28,7 @@ export class Source {
     readonly isBundled = false,
   ) {
     this.nodes = [...descendants(parsed.value)];
-    for (const node of this.nodes) for (const child of node.compactChildNodes().flat()) this.parents.set(child, node);
+    for (const node of this.nodes) for (const child of childrenOf(node)) this.parents.set(child, node);
     for (const node of this.nodes.filter(readsMatch))
       this.scopesWithMatch.add(this.enclosing(node, ruby.DefNode) ?? parsed.value);
     for (const { index } of parsed.octets.matchAll(/\n/g)) this.lineStarts.push(index + 1);

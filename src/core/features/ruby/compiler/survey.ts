@@ -28,11 +28,14 @@ export class Survey {
   readonly mentions = new Set<string>();
   /** `Class#name` and `Class.name` for each method that stands directly in a body. */
   private readonly members = new Set<string>();
-  /** By name alone, whatever the scope, which errs on the side of knowing less. */
+  /** The variable that each node reads or writes, and what is known of each variable. */
+  private readonly keys = new Map<ruby.Node, string>();
   private readonly origins = new Map<string, Set<Origin>>();
+  private readonly writes: ruby.LocalVariableWriteNode[] = [];
 
   constructor(readonly sources: Source[]) {
     for (const source of sources) for (const node of source.nodes) this.noteVariable(node, source);
+    this.noteWrites();
     for (const source of sources) for (const node of source.nodes) this.noteDefinition(node, source);
   }
 
@@ -60,34 +63,36 @@ export class Survey {
   }
 
   originsOf(variable: ruby.Node): Origin[] {
-    return [...(this.origins.get('name' in variable ? String(variable.name) : '') ?? [])];
+    return [...(this.origins.get(this.keys.get(variable) ?? '') ?? [])];
   }
 
+  /** Local variables of one name count as one within a method or a script, and other variables everywhere. */
   private noteVariable(node: ruby.Node, source: Source): void {
-    if (!('name' in node) || !/(Write|Target|Parameter)Node$/.test(node.constructor.name)) return;
+    const type = node.constructor.name;
+    if (!('name' in node) || !/Variable|Constant|Parameter/.test(type)) return;
+    const home = /LocalVariable|Parameter/.test(type) && (source.enclosing(node, ruby.DefNode) ?? source.parsed.value);
+    const key = home ? `${node.name} ${this.sources.indexOf(source)} ${home.nodeID}` : String(node.name);
+    this.keys.set(node, key);
     const parent = source.parentOf(node);
-    let origin: Origin = 'other';
-    if (node instanceof ruby.BlockParameterNode) origin = 'proc';
-    else if (parent instanceof ruby.RescueNode && parent.reference === node) origin = 'exception';
-    else if (/(Variable|Constant)WriteNode$/.test(node.constructor.name)) origin = this.originOfWritten(node, source);
-    this.addOrigin(String(node.name), origin);
+    if (node instanceof ruby.BlockParameterNode) this.addOrigin(key, 'proc');
+    else if (parent instanceof ruby.RescueNode && parent.reference === node) this.addOrigin(key, 'exception');
+    else if (/(Variable|Constant)(Or)?WriteNode$/.test(type)) this.writes.push(node as ruby.LocalVariableWriteNode);
+    else if (/(Write|Target|Parameter)Node$/.test(type)) this.addOrigin(key, 'other');
   }
 
-  /** A copy of another variable is known only if that is the block parameter of the method, which is never assigned. */
-  private originOfWritten(write: ruby.Node, source: Source): Origin {
-    const value = unwrap((write as ruby.LocalVariableWriteNode).value);
-    if (!('name' in value) || value instanceof ruby.CallNode) return this.originOf(value);
-    const { name } = value;
-    const isBlock = source.enclosing(write, ruby.DefNode)?.parameters?.block?.name === name;
-    const namesakes = source.nodes.filter((node) => 'name' in node && node.name === name);
-    const isOnlyBlock = namesakes.every((node) =>
-      /^(BlockParameter|LocalVariableRead)Node$/.test(node.constructor.name),
-    );
-    return isBlock && isOnlyBlock ? 'proc' : 'other';
+  /** A copy of another variable is known only if that is a block parameter which is never assigned. */
+  private noteWrites(): void {
+    const written = new Set(this.writes.map((write) => this.keys.get(write)));
+    for (const write of this.writes) {
+      const key = this.keys.get(unwrap(write.value));
+      const origin = this.originOf(write.value);
+      const isBlock = origin === 'proc' && key?.includes(' ') && !written.has(key);
+      this.addOrigin(this.keys.get(write) as string, key === undefined || isBlock ? origin : 'other');
+    }
   }
 
-  private addOrigin(name: string, origin: Origin): void {
-    this.origins.set(name, (this.origins.get(name) ?? new Set<Origin>()).add(origin));
+  private addOrigin(key: string, origin: Origin): void {
+    this.origins.set(key, (this.origins.get(key) ?? new Set<Origin>()).add(origin));
   }
 
   private noteDefinition(node: ruby.Node, source: Source): void {

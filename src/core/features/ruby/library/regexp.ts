@@ -6,6 +6,7 @@ import { REGEXP_ERROR, TYPE_ERROR, raise } from '../objects/exceptions.js';
 import { RHash } from '../objects/hash.js';
 import { type CallShape, type Method, method, methodsOf } from '../objects/methods.js';
 import type { Caller, RProc } from '../objects/proc.js';
+import { send } from '../objects/send.js';
 import { RArray, RString, type Value, isTruthy } from '../objects/values.js';
 import type { Result } from '../objects/wait.js';
 import { Pattern } from '../regexp/pattern.js';
@@ -221,6 +222,10 @@ export const regexpMethods = [
     'dup': method(0, (self) => new RRegexp(self.source, self.options)),
   }),
   methodsOf<Value>(REGEXP.rubyClass, {
+    'last_match': method([0, 1], (_self, args, _block, { slot }) => {
+      const match = slot?.match ?? null;
+      return match === null || args.length === 0 ? match : send(match, '[]', args);
+    }),
     'new compile': method(
       [1, 2],
       (_self, [source, options = 0]) =>
