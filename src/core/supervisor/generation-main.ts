@@ -32,7 +32,7 @@ const calls: GenerationCalls = {
     const { Generation } = await import('./generation.js');
     if (stopping) return;
     sockets = setup.sockets.flatMap(({ fds }) => fds);
-    generation = new Generation(owner, master);
+    generation = new Generation(owner, false, master);
     // What was logged may say why it failed, so it goes ahead of the reply.
     await generation.prepare(setup).finally(() => errorLog.flushed());
   },

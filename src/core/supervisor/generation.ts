@@ -16,6 +16,7 @@ import type { Tally } from './tally.js';
 import { waitAtMost } from './waiting.js';
 import { WorkerSurvey } from './worker-survey.js';
 import { Worker, type WorkerEnvironment } from './worker.js';
+import { usableCpus } from '../system/cpu-count.js';
 
 const ASK_TIMEOUT = 5000;
 const OLD_MASTER = 'the master was started from an h2o without HTTP/3, so a QUIC listener needs a restart';
@@ -26,8 +27,8 @@ export class Generation implements Runner {
   private services: Promise<Map<string, Service>> = Promise.resolve(new Map());
   private environment: WorkerEnvironment | null = null;
   private readonly workers = new Set<Worker>();
-  /** The first worker of each slot. */
-  private initialWorkers: Worker[] = [];
+  /** The first worker of each slot, and the promise that it could serve. */
+  private readonly initialWorkers: { worker: Worker; prepared: Promise<void> }[] = [];
   /** The worker that serves each slot, or null while the slot is empty. */
   private slots: (Worker | null)[] = [];
   private lanes: QuicLanes | null = null;
@@ -37,8 +38,13 @@ export class Generation implements Runner {
   private stopping = false;
   private closed: Promise<void> | null = null;
 
+  /**
+   * A deploy switches only when every worker is ready. But the generation that `startsServer` has nobody serving
+   * meanwhile, so its first worker that is ready serves for all.
+   */
   constructor(
     private readonly owner: GenerationOwner,
+    private readonly startsServer: boolean,
     private readonly masterLogs?: MasterLogs,
   ) {}
 
@@ -58,22 +64,30 @@ export class Generation implements Runner {
       ask: (message) => this.ask(id, message),
     }));
     this.environment = { plan, sockets, services: await this.services, log };
-    if (this.stopping) throw new Error('the server is stopping');
-    this.initialWorkers = Array.from({ length: plan.process.workers }, (_, slot) => this.spawn(slot));
-    await Promise.all(this.initialWorkers.map((worker) => worker.prepare()));
+    this.refuseIfStopping();
+    // The first worker is ready sooner if no more load at once than there are CPUs.
+    if (this.startsServer) await Promise.race(this.startWorkers(Math.min(plan.process.workers, usableCpus())));
+    else await Promise.all(this.startWorkers(plan.process.workers));
   }
 
   async checkHealth(target: HealthTarget): Promise<string | null> {
     const problems = await Promise.all(
-      this.initialWorkers.map((worker) => worker.child.call(Infinity, 'checkHealth', target)),
+      this.initialWorkers.map(({ worker }) => worker.child.call(Infinity, 'checkHealth', target)),
     );
     return problems.find((problem) => problem !== null) ?? null;
   }
 
+  /** Resolves once every worker serves. */
   async listen(): Promise<void> {
-    await Promise.all(this.initialWorkers.map((worker) => worker.listen()));
-    this.backoffs = this.initialWorkers.map(() => new Backoff());
-    this.slots = this.initialWorkers.splice(0);
+    const { workers } = (this.environment as WorkerEnvironment).plan.process;
+    this.backoffs = Array.from({ length: workers }, () => new Backoff());
+    this.slots = this.backoffs.map(() => null);
+    const serving = this.initialWorkers.map((_, slot) => this.serveFirst(slot));
+    await Promise.race(serving);
+    this.refuseIfStopping();
+    await Promise.all(this.startWorkers(workers).map((_, slot) => serving[slot] ?? this.serveFirst(slot)));
+    this.refuseIfStopping();
+    this.slots = this.initialWorkers.splice(0).map(({ worker }) => worker);
     this.slots.forEach((worker, slot) => worker && this.watch(worker, slot));
     this.steer();
   }
@@ -140,6 +154,26 @@ export class Generation implements Runner {
         this.owner.keep(key, value);
       },
     };
+  }
+
+  private refuseIfStopping(): void {
+    if (this.stopping) throw new Error('the server is stopping');
+  }
+
+  /** Gives each slot below `count` its first worker, unless it has one. */
+  private startWorkers(count: number): Promise<void>[] {
+    for (let slot = this.initialWorkers.length; slot < count; slot++) {
+      const worker = this.spawn(slot);
+      this.initialWorkers.push({ worker, prepared: worker.prepare() });
+    }
+    return this.initialWorkers.map(({ prepared }) => prepared);
+  }
+
+  private async serveFirst(slot: number): Promise<void> {
+    const { worker, prepared } = this.initialWorkers[slot];
+    await prepared;
+    await worker.listen();
+    if (this.startsServer) this.assign(slot, worker);
   }
 
   private spawn(slot: number): Worker {

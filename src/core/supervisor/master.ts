@@ -98,7 +98,7 @@ export class Master {
   async start(plan: MasterPlan): Promise<string[]> {
     const attempt = new AbortController();
     const release = this.createRelease(
-      (owner) => new Generation(owner),
+      (owner) => new Generation(owner, true),
       () => {},
     );
     this.attempts.add(attempt);
@@ -115,7 +115,7 @@ export class Master {
           async () =>
             (inUse = await describeInUse(Boolean(plan.quic) || plan.listeners.some(({ tls }) => tls !== null))),
         );
-        await this.switchTo(release, plan, this.realConfig());
+        await unlessAborted(attempt.signal, this.switchTo(release, plan, this.realConfig()));
       } catch (error) {
         void this.stop();
         await this.abandon(release);
