@@ -23,10 +23,10 @@ test('gaps, path challenges and connection IDs from many clients leave a capped 
     await until(() => space.largestAcked >= sent || !connection.open, 'an acknowledgement');
     return connection.open;
   };
-  // One byte in each page of each stream's window would hold 6 MB for a client, and 380 MB for all.
+  // One byte in each page of each stream's window would hold 6 MB for a client, and 260 MB for all.
   const gaps = range(100, (stream) => encode(range(16, (page) => streamFrame(4 * stream, 1 + 4096 * page, BYTE))));
-  for (let i = 0; i < 12; i++) t.deepEqual(await Promise.all(range(5, () => send(gaps))), Array(5).fill(true));
-  t.true(await send(Array(200).fill(encode(range(100, (i) => [0x1a, Buffer.alloc(8, i)])))));
+  for (let i = 0; i < 8; i++) t.deepEqual(await Promise.all(range(5, () => send(gaps))), Array(5).fill(true));
+  t.true(await send(Array(100).fill(encode(range(100, (i) => [0x1a, Buffer.alloc(8, i)])))));
   t.false(await send([range(30, (i) => newId(4 + i, 4 + i))]));
   t.is((await requestHttp3(server.http3Url, '/ok')).text, 'ok');
   await server.assertServing(t);

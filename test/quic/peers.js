@@ -17,7 +17,7 @@ const PERIOD = 65_521;
 const PATTERN = Buffer.alloc(2 * PERIOD + 65_536).map((_, i) => Math.imul(i % PERIOD, 0x9e3779b1) >>> 24);
 export const pattern = (offset, length) => PATTERN.subarray(offset % PERIOD, (offset % PERIOD) + length);
 
-export class Flow {
+class Flow {
   received = 0;
   ended = false;
   closed = false;
@@ -75,7 +75,7 @@ export class Flow {
   }
 }
 
-export class Peer {
+class Peer {
   flows = [];
   sending = new Set();
   reason = null;

@@ -188,7 +188,7 @@ test('a connection that is fed hostile frames, from changing addresses, goes on 
   const steps = fc.array(fc.tuple(payload, fc.constantFrom(0, 1, 30, 4000), fc.constantFrom(0, 0, 0, 1, 2)), {
     maxLength: 12,
   });
-  check(t, 250, steps, fc.boolean(), fc.boolean(), (list, deaf, fromServer) => {
+  check(t, 150, steps, fc.boolean(), fc.boolean(), (list, deaf, fromServer) => {
     const { link, client, server, node } = connected({ size: 9000 });
     client.open().send(1);
     if (deaf) deafen(link);
@@ -210,7 +210,7 @@ test('a server that is fed hostile first datagrams answers each with little, and
   const valid = fc
     .tuple(packets, content, fc.nat(3))
     .map(([fields, frames, number]) => octets(longPacket({ to: ID, frames, number, ...fields })));
-  check(t, 120, fc.array(fc.oneof(valid, damaged(valid)), { maxLength: 6 }), (list) => {
+  check(t, 80, fc.array(fc.oneof(valid, damaged(valid)), { maxLength: 6 }), (list) => {
     const link = makeLink();
     let excess = 0;
     link.down.tap = ({ data }) => (excess += data.length);

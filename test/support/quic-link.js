@@ -11,7 +11,7 @@ const output = Buffer.alloc(65_536);
 const input = Buffer.alloc(65_536);
 
 /** Numbers from 0 up to 1. */
-export function seeded(seed) {
+function seeded(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1) || 1;
   return () => {
     state ^= state << 13;
@@ -21,7 +21,7 @@ export function seeded(seed) {
   };
 }
 
-export function addressPair(local, remote) {
+function addressPair(local, remote) {
   const key = `${keyOf(local)} ${keyOf(remote)}`;
   const pair = {
     key,

@@ -44,11 +44,14 @@ const PROBING = bits(frame.PADDING, frame.PATH_CHALLENGE, frame.PATH_RESPONSE, f
 /** How much of the peer's reason for closing is kept. */
 const MAX_REASON = 200;
 
-export const frameReader = new Reader(FRAME_ENCODING_ERROR);
-const reader = frameReader;
+const reader = new Reader(FRAME_ENCODING_ERROR);
 const ack = new AckFrame();
 
-/** Reads all that `frameReader` has. */
+/** Names the payload that `readFrames` is to read. */
+export function setPayload(buffer: Buffer, start: number, end: number): void {
+  reader.over(buffer, start, end);
+}
+
 export function readFrames(connection: Connection, space: Space, allowed: number, path: Path): number {
   if (reader.at === reader.end) throw new QuicError(PROTOCOL_VIOLATION, 'a packet has no frames');
   let seen = 0;

@@ -11,8 +11,8 @@ import {
   IN_HANDSHAKE,
   NOT_PROBING,
   REFUSED,
-  frameReader,
   readFrames,
+  setPayload,
 } from './read-frames.js';
 import type { Space } from './space.js';
 import { readRetry, readVersionNegotiation } from './unprotected.js';
@@ -129,7 +129,7 @@ export class Receiver {
     }
     counters.packetsReceived++;
     connection.onActivity(now);
-    frameReader.over(buffer, numberAt + numberLength, end - TAG_LENGTH);
+    setPayload(buffer, numberAt + numberLength, end - TAG_LENGTH);
     this.readPayload(space, short ? IN_ANY : type === EARLY_PACKET ? IN_EARLY : IN_HANDSHAKE, number, ecn);
     return true;
   }

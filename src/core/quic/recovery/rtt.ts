@@ -3,7 +3,7 @@
 /** The guess before any measurement. It is below the RFC's 333 ms, so that a lost first packet costs 300 ms, not 1 s. */
 const FIRST_GUESS = 100;
 /** The precision of timers. */
-export const GRANULARITY = 1;
+const GRANULARITY = 1;
 
 export class Rtt {
   latest = 0;

@@ -6,9 +6,9 @@ export const VERSION_1 = 1;
 export const MIN_DATAGRAM = 1200;
 export const MAX_ID_LENGTH = 20;
 export const RESET_TOKEN_LENGTH = 16;
-export const RETRY_TAG_LENGTH = 16;
+const RETRY_TAG_LENGTH = 16;
 
-export const LONG_FORM = 0x80;
+const LONG_FORM = 0x80;
 export const FIXED_BIT = 0x40;
 export const KEY_PHASE = 0x04;
 
