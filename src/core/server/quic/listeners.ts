@@ -56,7 +56,10 @@ export class QuicListeners {
       if (lane === null || own.length === 0) continue;
       const number = this.runtime.plan.listeners.length + index;
       this.prepared.push(number);
-      const settings = `${listener.engine.decoderTableCapacity} ${this.runtime.plan.engine.extendedConnect}`;
+      // A client sends 0-RTT by the limits that it remembers, so it is refused once any has changed: RFC 9000 7.4.1.
+      const { maxBidirectionalStreams, maxUnidirectionalStreams, streamWindow, connectionWindow } = listener.transport;
+      const limits = [maxBidirectionalStreams, maxUnidirectionalStreams, streamWindow, connectionWindow].join(' ');
+      const settings = `${listener.engine.decoderTableCapacity} ${this.runtime.plan.engine.extendedConnect} ${limits}`;
       const tls = await createQuicTls(listener.tls, this.runtime, settings);
       for (const { fd, secret } of own) {
         const context: QuicContext = {
