@@ -27,6 +27,7 @@ const ENVIRONMENT = [
     'The directory that holds share/h2o; the installed package unless set. Programs that the server spawns inherit it.',
   ],
   ['H2O_NATIVE', 'With 0, the Linux speed-ups are not used, and everything runs on plain Node.'],
+  ['H2O_RUBY_SNAPSHOT', 'With 0, the Ruby VM neither stores a snapshot of itself nor starts from one.'],
   [
     'H2O_TLS_RECORDS',
     "With openssl, every TLS record goes through OpenSSL's own record layer. The default is auto, with which h2o " +

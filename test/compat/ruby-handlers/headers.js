@@ -106,7 +106,7 @@ export const headers = {
     ruby`lambda do |env|
         base = env["PATH_INFO"][/\A(\/\w+)\.png\z/, 1]
         if base && env["HTTP_ACCEPT"].to_s.include?("image/webp") && File.exist?("$ROOT#{base}.webp")
-          return [200, { "content-type" => "image/webp", "vary" => "accept" }, [File.read("$ROOT#{base}.webp")]]
+          return [200, { "content-type" => "image/webp", "vary" => "accept" }, [File.open("$ROOT#{base}.webp", "rb") { |file| file.read }]]
         end
         [399, { "vary" => "accept" }, []]
       end`,

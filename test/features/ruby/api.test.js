@@ -43,6 +43,13 @@ it('the round trip is known over HTTP/2', { '/rtt': evaluating('env["h2o.get_rtt
 });
 
 it.gives(
+  'an empty path names no file',
+  `tests = [File.exist?(""), File.exists?(""), File.directory?(""), Dir.exists?(""), File.size?("")]
+  tests + [-> { File.read("") }, -> { File.size("") }].map { |ask| begin; ask.call; rescue Errno::ENOENT => e; e.message; end }`,
+  [false, false, false, false, null, ...['rb_sysopen', 'rb_file_s_size'].map((at) => `No such file or directory @ ${at} - `)],
+);
+
+it.gives(
   'LRUCache forgets the entry that was used longest ago',
   `require "lru_cache.rb"
   cache = LRUCache.new(2)

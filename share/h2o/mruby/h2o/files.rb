@@ -87,6 +87,25 @@ module H2O
       end
     end
 
+    # WASI takes an empty path for the working directory. The block gives the right answer for each of these methods.
+    def self.answer_empty_path(owner, names, &answer)
+      owner.singleton_class.prepend(Module.new do
+        names.each do |name|
+          define_method(name) { |*values, &block| "" == values[0] ? answer.call(name) : super(*values, &block) }
+          ruby2_keywords name
+        end
+      end)
+    end
+
+    [File, FileTest].each do |owner|
+      answer_empty_path(owner, %i[exist? directory? readable? writable? executable? zero? empty? owned?]) { false }
+      answer_empty_path(owner, %i[size?]) { nil }
+    end
+    answer_empty_path(Dir, %i[exist?]) { false }
+    answer_empty_path(Dir, %i[entries children]) { raise Errno::ENOENT.new("", "dir_initialize") }
+    answer_empty_path(File, %i[stat lstat size mtime]) { |name| raise Errno::ENOENT.new("", "rb_file_s_#{name}") }
+    answer_empty_path(File, %i[open new read binread readlines foreach write binwrite]) { raise Errno::ENOENT.new("", "rb_sysopen") }
+
     File::Stat.prepend(Stat)
     File.prepend(Opened)
     File.singleton_class.prepend(FileClass, Tests)

@@ -14,7 +14,7 @@ import type { VmOptions } from './run-in-vm.js';
 import { HOW_TO_INSTALL, findRuby } from './vm/package.js';
 
 /** What one VM adds to a worker's resident memory, in MB. docs/performance.md has the measurement. */
-const VM_MEMORY = 120;
+const VM_MEMORY = 110;
 const RUN_COMPILED = new URL('./compiled/run-compiled.js', import.meta.url);
 
 await loadBuiltIns(null);

@@ -27,6 +27,8 @@ export function compile(bytes: Uint8Array): Promise<object> {
  * Checking all of Ruby would be a third of its start.
  */
 export function compileTrusted(bytes: Uint8Array): object {
+  // This is the default from Node 22. With Node 20's, V8 optimises Ruby's largest function at every start, for 30 MB.
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--wasm-tiering-budget=13000000');
   setFlagsFromString('--wasm-lazy-validation');
   try {
     return new api.Module(bytes);

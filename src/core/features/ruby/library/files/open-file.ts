@@ -17,10 +17,9 @@ const SYSTEM_CALL = 256;
 
 const piece = Buffer.allocUnsafeSlow(65_536);
 
-/** The VM takes an empty path for the working directory. */
 export function bytesOf(path: string): Buffer {
   charge(SYSTEM_CALL);
-  return Buffer.from(path || '.', 'latin1');
+  return Buffer.from(path, 'latin1');
 }
 
 export class RFile extends RObject {
