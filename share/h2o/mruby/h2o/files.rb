@@ -87,32 +87,31 @@ module H2O
       end
     end
 
-    # WASI takes an empty path for the working directory. The block gives the right answer for each of these methods.
-    def self.answer_empty_path(owner, names, &answer)
-      owner.singleton_class.prepend(Module.new do
-        names.each do |name|
-          define_method(name) { |*values, &block| "" == values[0] ? answer.call(name) : super(*values, &block) }
-          ruby2_keywords name
-        end
-      end)
+    EmptyPath = Module.new
+
+    module DirClass
+      def exists?(path) = exist?(path)
     end
 
-    [File, FileTest].each do |owner|
-      answer_empty_path(owner, %i[exist? directory? readable? writable? executable? zero? empty? owned?]) { false }
-      answer_empty_path(owner, %i[size?]) { nil }
+    # WASI takes an empty path for the working directory. The block gives the right answer for each of these methods.
+    def self.answer_empty_path(owner, names, &answer)
+      names.each do |name|
+        owner.define_method(name) { |*values, &block| "" == values[0] ? answer.call(name) : super(*values, &block) }
+        owner.send(:ruby2_keywords, name)
+      end
     end
-    answer_empty_path(Dir, %i[exist?]) { false }
-    answer_empty_path(Dir, %i[entries children]) { raise Errno::ENOENT.new("", "dir_initialize") }
-    answer_empty_path(File, %i[stat lstat size mtime]) { |name| raise Errno::ENOENT.new("", "rb_file_s_#{name}") }
-    answer_empty_path(File, %i[open new read binread readlines foreach write binwrite]) { raise Errno::ENOENT.new("", "rb_sysopen") }
+
+    answer_empty_path(Tests, %i[exist? directory? readable? writable? executable? zero? empty? owned?]) { false }
+    answer_empty_path(Tests, %i[size?]) { nil }
+    answer_empty_path(DirClass, %i[exist?]) { false }
+    answer_empty_path(DirClass, %i[entries children]) { raise Errno::ENOENT.new("", "dir_initialize") }
+    answer_empty_path(EmptyPath, %i[stat lstat size mtime]) { |name| raise Errno::ENOENT.new("", "rb_file_s_#{name}") }
+    answer_empty_path(EmptyPath, %i[open new read binread readlines foreach write binwrite]) { raise Errno::ENOENT.new("", "rb_sysopen") }
 
     File::Stat.prepend(Stat)
     File.prepend(Opened)
-    File.singleton_class.prepend(FileClass, Tests)
+    File.singleton_class.prepend(EmptyPath, FileClass, Tests)
+    Dir.singleton_class.prepend(DirClass)
     FileTest.singleton_class.prepend(Tests)
   end
-end
-
-class Dir
-  def self.exists?(path) = exist?(path)
 end
