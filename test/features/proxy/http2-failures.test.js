@@ -94,6 +94,18 @@ test('a backend that sends no SETTINGS, or allows no stream, gets 504 and one co
   }
 });
 
+test("an upload that finds the connection's window used up gets 504", async (t) => {
+  const backend = await startBareBackend(t, () => {}, { settings: [[4, 1_000_000]] });
+  const site = await startFront(t, backend, { 'proxy.timeout.connect': 60_000, 'proxy.timeout.io': 100 });
+  const sent = () => backend.frames.reduce((sum, { type, payload }) => sum + (type === 'DATA' ? payload.length : 0), 0);
+  const body = new Readable({ read() {} });
+  const response = post(site, body);
+  body.push(Buffer.alloc(65_535));
+  await until(() => sent() === 65_535);
+  body.push('more');
+  t.is((await response).status, 504);
+});
+
 test('a connection that has gone silent gets no more requests', async (t) => {
   let count = 0;
   const backend = await startBareBackend(t, ({ id, connection }) => (++count === 1 || connection > 1) && answer(id));

@@ -222,7 +222,7 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
     if (this.awaitsContinue) timer.set(Math.min(CONTINUE_WAIT, settings.firstByteTimeout));
     else if (this.paused) timer.clear();
     else if (upload === null) timer.set(this.response === null ? settings.firstByteTimeout : settings.ioTimeout);
-    else if (upload.pending > 0 || this.call.isGrpc || upload.source?.claimed !== true) timer.set(settings.ioTimeout);
+    else if (upload.waits || this.call.isGrpc || upload.source?.claimed !== true) timer.set(settings.ioTimeout);
     else timer.clear();
   }
 
@@ -238,8 +238,7 @@ export class CallStream extends ClientStream implements Carrier, BodySource, Tim
       return this.setTimer();
     }
     this.leaveSilentSession();
-    if (upload !== null && upload.pending > 0)
-      this.fail('timeout', `the request body was not taken for ${ioTimeout} ms`);
+    if (upload?.waits === true) this.fail('timeout', `the request body was not taken for ${ioTimeout} ms`);
     else if (upload !== null) this.fail('timeout', `the stream was quiet for ${ioTimeout} ms`);
     else if (this.response !== null) this.fail('timeout', `the response stopped for ${ioTimeout} ms`);
     else this.fail('timeout', `no response came in ${firstByteTimeout} ms`);

@@ -32,13 +32,19 @@ export class StreamUpload extends ChunkQueue implements BodySink {
     super();
   }
 
+  /** It has bytes or its end to send, and so waits for the server. */
+  get waits(): boolean {
+    return this.pending > 0 || this.complete;
+  }
+
   write(chunk: Buffer): boolean {
+    const wasEmpty = this.pending === 0;
     this.addChunk(chunk);
     if (this.length !== -1 && this.sent + this.pending > this.length) {
       this.abort(new Error('it is longer than its content-length'));
       return false;
     }
-    this.session.sender.enqueue(this);
+    this.offer(wasEmpty);
     // After the last byte only the end is left, which should share its frame.
     this.sourcePaused =
       (this.pending >= MAX_PENDING || this.backlog >= MAX_CHUNKS) && this.sent + this.pending !== this.length;
@@ -49,12 +55,18 @@ export class StreamUpload extends ChunkQueue implements BodySink {
     if (this.sent + this.pending < this.length) return this.abort(new Error('it is shorter than its content-length'));
     this.complete = true;
     this.trailers = trailers;
-    this.session.sender.enqueue(this);
+    this.offer(this.pending === 0);
   }
 
   abort(error: Error): void {
     const { stream, session } = this;
     stream.onFailure(new ClientError('request-body', session.server, `the request body failed: ${error.message}`));
+  }
+
+  /** A connection that is blocked does not get to this upload, so its stream must be told here that a wait has begun. */
+  private offer(isNewWait: boolean): void {
+    this.session.sender.enqueue(this);
+    if (isNewWait && this.queued) this.stream.onSendProgress();
   }
 
   /** Moves `size` pending bytes into `out`. */
