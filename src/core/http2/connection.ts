@@ -256,7 +256,8 @@ export class Http2Connection implements Engine, TransportSink, FrameSink, TimerO
       );
     }
     if (stream.remoteEnded) return this.onStreamError(id, STREAM_CLOSED);
-    if (!endStream) return this.onStreamError(id, PROTOCOL_ERROR);
+    // A tunnel has no trailers (RFC 9113 section 8.5).
+    if (!endStream || stream.tunnelInput !== null) return this.onStreamError(id, PROTOCOL_ERROR);
     const trailers = interpretTrailers(block);
     stream.remoteEnded = true;
     if (!(trailers instanceof HttpError)) stream.upload?.onEnd(trailers);

@@ -10,6 +10,7 @@ import { createFilter, parseRule } from '../../../dist/core/features/connect/rul
 import { listen, startBackend } from '../../support/backends.js';
 import { load } from '../../support/config.js';
 import { patternBytes } from '../../support/files.js';
+import { END_HEADERS, END_STREAM, frame, literals, rawHttp2 } from '../../support/http2-frames.js';
 import { startSite } from '../../support/site.js';
 
 async function startEcho(t) {
@@ -103,6 +104,17 @@ test('bytes that are sent ahead reach the tunnel, and are never read as a reques
   t.true((await send(`127.0.0.1:${echo.port}`)).endsWith(`\r\n\r\n${ahead}`));
   t.deepEqual((await send(`127.0.0.2:${echo.port}`)).match(/HTTP\/1.1 \d+/g), ['HTTP/1.1 403']);
   for (const target of ['127.0.0.1', '/', '127.0.0.1:0']) t.regex(await send(target), /^HTTP\/1.1 400/);
+});
+
+test('HEADERS inside a tunnel of HTTP/2 resets it', async (t) => {
+  const { port } = await startEcho(t);
+  const client = rawHttp2((await startProxy(t, [`+127.0.0.1:${port}`])).port);
+  t.teardown(() => client.socket.destroy());
+  const head = Object.entries({ ':method': 'CONNECT', ':authority': `127.0.0.1:${port}` });
+  client.send(frame('HEADERS', END_HEADERS, 1, literals(head)));
+  await client.waitFor({ type: 'HEADERS' });
+  client.send(frame('HEADERS', END_HEADERS | END_STREAM, 1, literals([['a', 'b']])));
+  t.like(await client.waitFor(({ type, id }) => id === 1 && type !== 'HEADERS'), { type: 'RST_STREAM', code: 1 });
 });
 
 test('other requests go on to the next handler', async (t) => {
