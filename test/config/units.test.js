@@ -40,6 +40,7 @@ for (const name of [
 }
 test(reads, 'expires', '12h', 43_200);
 test(reads, 'expires', '1 Year', 31_536_000);
+test(reads, 'expires', '2   days', 172_800);
 test(reads, 'expires', '0', undefined, 'invalid-value');
 test(reads, 'http1-request-timeout', '5M', 5, 'ignored-unit');
 test(reads, 'limit-request-body', '10s', 10, 'ignored-unit');

@@ -19,7 +19,7 @@ const TIME_UNITS: [spellings: RegExp, microseconds: number][] = [
 export function parseDuration(text: string): number | null {
   if (text === '0') return 0;
   let [sum, length] = [0, 0];
-  for (const [part, amount, unit] of text.matchAll(/(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?/giy)) {
+  for (const [part, amount, unit] of text.matchAll(/(\d+(?:\.\d+)?|\.\d+) *([a-z]+) */giy)) {
     sum += Number(amount) * (TIME_UNITS.find(([spellings]) => spellings.test(unit))?.[1] ?? NaN);
     length += part.length;
   }
