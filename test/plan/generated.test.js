@@ -79,6 +79,12 @@ const agrees = test.macro(async (t, text, valid) => {
 });
 
 test('the schema and the loader take a site', agrees, SITE, true);
+test(
+  "the schema and the loader take the manual's conditions",
+  agrees,
+  SITE + /^## Conditions\n[^]*?```yaml\n([^]*?)```/m.exec(read('docs/sites.md'))[1],
+  true,
+);
 for (const [from, to] of [
   ['num-threads: 2', 'num-threads: 0'],
   ['user:', 'usr:'],

@@ -11,6 +11,8 @@ export interface Entry<T = unknown> {
   readonly order: number;
   /** Names the condition of `when` that it was written under, if any. */
   readonly condition?: string;
+  /** The level of that condition, if it stands outside the path and this is a setting, which the path only inherits. */
+  readonly outerLevel?: Level;
 }
 
 const NONE: readonly Entry[] = [];
@@ -62,7 +64,16 @@ export class Scope {
 
   /** Every entry of these directives, from the outermost scope to this one. */
   inherited<T>(...directives: Directive<T>[]): Entry<T>[] {
-    return [...(this.parent?.inherited(...directives) ?? []), ...this.own(...directives)];
+    return this.inheritedWith(directives, NONE as readonly Entry<T>[]);
+  }
+
+  /** The settings of an outer level's condition, which `fromPath` brings, follow that level's own. */
+  private inheritedWith<T>(directives: Directive<T>[], fromPath: readonly Entry<T>[]): Entry<T>[] {
+    const entries = [...this.own(...directives), ...fromPath];
+    const isHere = ({ outerLevel = this.level }: Entry<T>): boolean => outerLevel === this.level;
+    if (this.parent === null) return entries;
+    const outer = entries.filter((entry) => !isHere(entry));
+    return [...this.parent.inheritedWith(directives, outer), ...entries.filter(isHere)];
   }
 
   /**

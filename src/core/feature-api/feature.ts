@@ -27,8 +27,9 @@ export interface Planner extends Reporter {
   forVariants(): VariantPlanner;
 }
 
-/** Plans a route. A warning is reported only if `warnsOf` accepts its place. */
-export type VariantPlanner = (scope: Scope, prefix: string, warnsOf: (at: Location) => boolean) => RoutePlan;
+/** Plans a route. A warning is reported only if `warnsOf` accepts its place and its code. */
+export type VariantPlanner = (scope: Scope, prefix: string, warnsOf: WarningFilter) => RoutePlan;
+export type WarningFilter = (at: Location, code: string) => boolean;
 
 export interface Feature {
   /** Its heading in the manual. */

@@ -70,7 +70,8 @@ function createTest({ extensions, paths, methods, headers }: Condition): Test {
   const pathPatterns = paths?.map(compilePattern);
   const headerTests = headers.map(([name, pattern]) => ({ name, patterns: pattern && [compilePattern(pattern)] }));
   return (request, file) => {
-    if (methods !== null && !methods.includes(request.method)) return false;
+    // Django, Flask and Symfony take `delete` for DELETE, so it must meet the same rules.
+    if (methods !== null && !methods.includes(request.method.toUpperCase())) return false;
     if (extensions !== null && !extensions.includes(extensionOf(file))) return false;
     if (pathPatterns !== undefined) {
       const found = search(pathPatterns, file === request.path ? [file] : [file, request.path]);

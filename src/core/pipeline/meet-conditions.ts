@@ -2,6 +2,7 @@
 // that file too, or a rule that refuses scripts could be walked around.
 import type { Exchange } from '../http/exchange.js';
 import type { Route } from '../http/route.js';
+import { encodePath, normalisePath } from '../http/url.js';
 import { runHandlers } from './dispatch.js';
 import { logError } from './log-error.js';
 import { respondError } from './respond.js';
@@ -18,7 +19,9 @@ const moves = new WeakMap<Route, number>();
 export function meetConditionsOf(exchange: Exchange, file: string): boolean {
   const { route, progress } = exchange;
   if (route.variant === null) return false;
-  const chosen = route.variant.choose(exchange, file);
+  // The name of an index may have dot segments, or begin with a slash.
+  const normal = file.includes('/.') || file.includes('//') ? normalisePath(encodePath(file)) : null;
+  const chosen = route.variant.choose(exchange, normal ?? file);
   if (chosen?.variant === route.variant) return false;
   const count = (moves.get(route) ?? 0) + 1;
   if (chosen === null) {

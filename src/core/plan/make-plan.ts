@@ -4,7 +4,7 @@ import type { Scope } from '../config/scope.js';
 import type { Located } from '../config/shapes.js';
 import type { Location } from '../config/tree.js';
 import { readAtMost } from '../config/yaml/source-text.js';
-import type { Planner, VariantPlanner } from '../feature-api/feature.js';
+import type { Planner, VariantPlanner, WarningFilter } from '../feature-api/feature.js';
 import type { Part, Plan, RoutePlan, Step } from '../feature-api/plan.js';
 import { planMime } from '../features/file/mime-directives.js';
 import { planHints } from '../features/hints/directives.js';
@@ -55,7 +55,7 @@ class PlanBuilder implements Planner {
   private readonly contents = new Map<string, Buffer>();
   private readonly shared = new Map<string, number>();
   /** Set while one of the routes of a path with conditions is planned. */
-  private variant: { handlers: Map<string, number>; warnsOf: (at: Location) => boolean } | null = null;
+  private variant: { handlers: Map<string, number>; warnsOf: WarningFilter } | null = null;
 
   constructor(
     private readonly reporter: Reporter,
@@ -68,7 +68,7 @@ class PlanBuilder implements Planner {
   }
 
   warn(at: Location, code: string, message: string): void {
-    if (this.variant?.warnsOf(at) ?? true) this.reporter.warn(at, code, message);
+    if (this.variant?.warnsOf(at, code) ?? true) this.reporter.warn(at, code, message);
   }
 
   readFile(path: Located<string>, what: string): string | undefined {

@@ -1,4 +1,6 @@
+import net from 'node:net';
 import { join } from 'node:path';
+import { text as readText } from 'node:stream/consumers';
 import test from 'ava';
 import { startBackend } from '../../support/backends.js';
 import { BASE, load, writeFiles } from '../../support/config.js';
@@ -167,6 +169,79 @@ test('handlers that keep choosing each other end in a 500', async (t) => {
   t.is((await get('/')).status, 500);
   t.regex(errors.join(), /keep choosing/);
 });
+
+test('a method meets its condition in any letter case, since frameworks read it so', async (t) => {
+  const { port } = await startSite(t, { paths: { '/': { respond: 204, when: { method: 'DELETE', respond: 403 } } } });
+  const socket = net.connect(port, '127.0.0.1');
+  socket.write('Delete / HTTP/1.0\r\n\r\n');
+  t.regex(await readText(socket), /^HTTP\/1.1 403 /);
+});
+
+test('an index is tested by the path that its name leads to', async (t) => {
+  const path = { ...files, 'file.index': ['../private/index.html'], 'when': { path: '^/private/', respond: 403 } };
+  t.is((await (await startSite(t, { paths: { '/': path } })).get('/uploads/')).status, 403);
+});
+
+test("the conditions of an index's own path hold for its directory", async (t) => {
+  const own = { 'file.file': join(root, 'private/index.html'), 'when': { header: 'X-Refuse', respond: 403 } };
+  const { get } = await startSite(t, { paths: { '/': files, '/private/index.html': own } });
+  t.deepEqual(
+    await statusesOf(get, ['/private/index.html', '/private/'], { headers: { 'x-refuse': '1' } }),
+    [403, 403],
+  );
+  t.is((await get('/private/')).text, 'secret');
+});
+
+test("a condition's handler keeps one state, whatever other conditions are met", async (t) => {
+  const backends = await Promise.all(['a', 'b'].map((name) => startBackend(t, (_, response) => response.end(name))));
+  const when = [
+    { 'path': '^/api', 'proxy.reverse.url': backends.map(({ url }) => url) },
+    { extension: '.css', expires: '1h' },
+  ];
+  const { get } = await startSite(t, { paths: { '/': { when } } });
+  t.not((await get('/api')).text, (await get('/api.css')).text);
+});
+
+test("an inner level's header commands run after those of an outer condition", async (t) => {
+  const { get } = await startSite(t, {
+    'header.add': 'X-Met: global',
+    'when': { 'method': 'GET', 'header.add': 'X-Met: condition' },
+    'paths': { '/': { 'respond': 204, 'header.add': 'X-Met: path' } },
+  });
+  t.is((await get('/')).headers['x-met'], 'global, condition, path');
+});
+
+test("a client's copy of what forward-auth vouches for is removed where its condition is not met", async (t) => {
+  const backend = await startBackend(t, ({ headers }, response) => response.end(headers['remote-user'] ?? 'nobody'));
+  const service = await startBackend(t, (_, response) => response.setHeader('remote-user', 'ann').end());
+  const when = { 'path': '^/admin', 'forward-auth': { 'url': service.url, 'copy-headers': ['Remote-User'] } };
+  const rewrite = { match: '^/admin/old', to: '/new' };
+  const { get } = await startSite(t, { paths: { '/': { rewrite, 'proxy.reverse.url': backend.url, when } } });
+  const userAt = async (path) => (await get(path, { headers: { 'remote-user': 'root' } })).text;
+  t.deepEqual(await Promise.all(['/admin', '/', '/admin/old'].map(userAt)), ['ann', 'nobody', 'ann']);
+});
+
+const warns = test.macro(async (t, when, path, codes) => {
+  const { diagnostics } = await load(`listen: 8080\nwhen: ${when}\nhosts: {a: {paths: {/: {${path}}}}}`);
+  t.deepEqual(
+    diagnostics.map(({ code }) => code),
+    codes,
+  );
+});
+const PROXY = 'proxy.reverse.url: "http://127.0.0.1:3000/"';
+const FILES = `file.dir: ${root}`;
+const ACL = `mruby.handler: 'acl { deny { addr != "127.0.0.1" } }'`;
+const SCRIPTS = 'file.custom-handler: {extension: .php, fastcgi.connect: 9000}';
+
+test('an outer condition may turn the cache on', warns, '{path: ^/a, cache: ON}', PROXY, []);
+test('an outer condition may run scripts', warns, `{path: ^/a, ${SCRIPTS}}`, FILES, []);
+test('an outer condition may have file.try', warns, '{path: ^/a, file.try: /index.html}', FILES, []);
+test("a path's cache may be for a condition's handler", warns, `{path: ^/a, ${PROXY}}`, `cache: ON, ${FILES}`, []);
+test('a cache that nothing uses', warns, '{path: ^/a, respond: 403}', `cache: ON, ${FILES}`, ['no-effect']);
+test("a handler before the path's acl", warns, `{header: X-B, ${PROXY}}`, `${ACL}, ${FILES}`, ['late-access-check']);
+test('a handler with an acl of its own', warns, `{header: X-B, ${ACL}, ${PROXY}}`, `${ACL}, ${FILES}`, []);
+test("a refusal before the path's acl", warns, '{header: X-B, respond: 403}', `${ACL}, ${FILES}`, []);
+test("an acl after its condition's handler", warns, `{path: ^/a, ${FILES}, ${ACL}}`, PROXY, ['late-access-check']);
 
 const refuses = test.macro(async (t, conditions, message) => {
   const { diagnostics, plan } = await load(`${BASE}when: ${conditions}`);

@@ -167,8 +167,9 @@ function planTry(scope: Scope, tree: TreeOptions): Step[] {
 }
 
 function reportUnused(path: Scope, planner: Planner): void {
-  for (const { at, value } of path.own(fileTry))
-    if (value.length > 0) planner.error(at, 'missing-directive', 'file.try needs a file.dir in the same path');
+  for (const { at, value, outerLevel } of path.own(fileTry))
+    if (value.length > 0 && outerLevel === undefined)
+      planner.error(at, 'missing-directive', 'file.try needs a file.dir in the same path');
   if (!path.lacks('file.file')) return;
   for (const { at } of path.own(customHandler))
     planner.warn(at, 'no-effect', 'this path has no file.dir or file.file, so the custom handler runs nothing');

@@ -9,7 +9,7 @@ import { planClient } from '../../forwarding/client-directives.js';
 import { NOT_FORWARDED } from '../../forwarding/hop-fields.js';
 import { isToken } from '../../http/fields.js';
 import { toOctets } from '../../system/octets.js';
-import { hostNames } from '../hosts/directives.js';
+import { entriesInConditions, hostNames } from '../hosts/directives.js';
 import type askService from './ask-service.js';
 import type dropClaims from './identity-headers.js';
 
@@ -39,15 +39,16 @@ export const singleSignOn: Feature = {
   title: 'Single sign-on',
   directives: [forwardAuth],
   steps(scope, planner) {
-    const entry = scope.find(forwardAuth);
+    const inForce = scope.find(forwardAuth);
+    // The requests that do not meet a condition may reach the same application as those that do.
+    const written = [...scope.inherited(forwardAuth), ...entriesInConditions(scope, forwardAuth)];
+    const entry = inForce ?? written.at(0);
     // A request for a script has passed the gates of its path already.
     if (entry === undefined || scope.level === 'extension') return [];
     const reserved = [
-      ...new Set(
-        scope.inherited(forwardAuth).flatMap(({ value }) => (value === 'OFF' ? [] : (value['copy-headers'] ?? []))),
-      ),
+      ...new Set(written.flatMap(({ value }) => (value === 'OFF' ? [] : (value['copy-headers'] ?? [])))),
     ];
-    if (entry.value === 'OFF') {
+    if (inForce === undefined || entry.value === 'OFF') {
       if (reserved.length === 0) return [];
       const module = new URL('./identity-headers.js', import.meta.url);
       return [

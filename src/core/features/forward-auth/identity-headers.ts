@@ -7,11 +7,19 @@ import type { Handler } from '../../http/route.js';
 /** These hold a proof that their receiver checks, and not a claim that it believes. */
 const CREDENTIALS = ['authorization', 'cookie'];
 
-/** The gate of a path with `forward-auth: OFF`, whose application may be the one that believes these headers. */
+/** The names that have been taken out of a request's headers. Any such header that is there now is the service's. */
+const removed = new WeakMap<Fields, ReadonlySet<string>>();
+
+/**
+ * The gate of a path with `forward-auth: OFF`, and of the requests that do not meet a condition with `forward-auth`.
+ * Their application may be the one that believes these headers.
+ */
 export default function dropClaims(names: string[]): Handler {
   const claims = claimsAmong(names);
   return (exchange) => {
-    removeFromRequest(exchange, claims);
+    // A request that the service has let in keeps its user when it is rewritten.
+    const earlier = removed.get(exchange.request.headers);
+    if (earlier === undefined || [...claims].some((name) => !earlier.has(name))) removeFromRequest(exchange, claims);
     return false;
   };
 }
@@ -37,5 +45,6 @@ export function removeFromRequest(exchange: Exchange, names: ReadonlySet<string>
       .join(', '),
   );
   if (exchange.request.body !== null) reserveHeaders(exchange, isReserved);
+  removed.set(headers, names);
   return headers;
 }

@@ -13,6 +13,8 @@ import { toOctets } from '../../system/octets.js';
 import { conditionScopes, planPath } from './variants.js';
 import { when } from './when.js';
 
+export { entriesInConditions } from './variants.js';
+
 const hosts = directive({
   name: 'hosts',
   levels: GLOBAL,

@@ -1,5 +1,6 @@
 // A path with conditions is planned once for each set of them that a request can meet, as if their directives had been
 // written in the path. So every directive works under a condition, and a request still passes one plain chain.
+import type { Directive } from '../../config/directive.js';
 import { type Entry, Scope } from '../../config/scope.js';
 import type { Planner } from '../../feature-api/feature.js';
 import type { RoutePlan } from '../../feature-api/plan.js';
@@ -12,7 +13,7 @@ interface InForce extends WrittenCondition {
 }
 
 const MAX_VARIANTS = 256;
-/** A condition's entries are numbered this far before or after the path's own. */
+/** The entries of each condition are numbered this far from those of the next, and from the path's own. */
 const ORDER_STEP = 100_000;
 
 /** The scopes of a path under each of its conditions alone. They hold all that is written in those. */
@@ -20,19 +21,29 @@ export function conditionScopes(path: Scope): Scope[] {
   return conditionsOf(path).map((condition) => variantOf(path, [condition]));
 }
 
+/** What the conditions that are in force for a path say with these directives, whether they are met or not. */
+export function entriesInConditions<T>(path: Scope, ...directives: Directive<T>[]): Entry<T>[] {
+  return writtenConditions(path).flatMap(({ scope }) => scope.own(...directives));
+}
+
 /** Plans a path, or a host for the requests that match none of its paths. */
 export function planPath(path: Scope, prefix: string, planner: Planner): RoutePlan {
   const conditions = conditionsOf(path);
   if (conditions.length === 0) return planner.planRoute(path, prefix);
   const planVariant = planner.forVariants();
-  const plain = planVariant(path, prefix, () => true);
+  // A setting that none of the path's own handlers uses may be meant for a condition's.
+  const addsHandlers = conditions.some((each) => !answers(each) && each.entries.some((e) => isHandler(e.directive)));
+  const plain = planVariant(path, prefix, (_at, code) => code !== 'no-effect' || !addsHandlers);
   let count = 0;
 
   function planSet(met: InForce[]): RoutePlan {
     if (met.length === 0 || (!answers(met[met.length - 1]) && ++count >= MAX_VARIANTS)) return plain;
     // The path's own warnings have been given. One that shows only when conditions are combined is seldom a mistake.
-    const places = met.length === 1 ? met[0].entries.map(({ at }) => at) : [];
-    return planVariant(variantOf(path, met), prefix, (at) => places.includes(at));
+    const entries = met.length === 1 ? met[0].entries : [];
+    // A setting of an outer level may be meant for another path.
+    return planVariant(variantOf(path, met), prefix, (at, code) =>
+      entries.some((entry) => entry.at === at && (code !== 'no-effect' || entry.outerLevel === undefined)),
+    );
   }
 
   function planFrom(next: number, met: InForce[]): Choice<RoutePlan> {
@@ -52,20 +63,38 @@ export function planPath(path: Scope, prefix: string, planner: Planner): RoutePl
   return { ...plain, when: { conditions: described, tree } };
 }
 
+/**
+ * Numbers the entries. Handlers and the settings of outer levels come before the path's own entries, and other settings
+ * after them. An entry has the same number in every variant, so that its step is built once and keeps one state.
+ */
+function conditionsOf(path: Scope): InForce[] {
+  return writtenConditions(path).map((condition, index, { length }) => ({
+    ...condition,
+    entries: condition.entries.map((entry) => {
+      const place = isHandler(entry.directive) || entry.outerLevel !== undefined ? index - length : index + 1;
+      return { ...entry, order: place * ORDER_STEP + entry.order };
+    }),
+  }));
+}
+
 /** From the outermost level in. */
-function conditionsOf(scope: Scope | null, inner: Scope[] = []): InForce[] {
+function writtenConditions(scope: Scope | null, inner: Scope[] = []): InForce[] {
   if (scope === null) return [];
   const own = scope.own(when).map(({ value }) => value);
   const written = own.flatMap((value) => (value === 'OFF' ? [] : value));
   const isReplaced = ({ directive }: Entry): boolean =>
     !directive.repeatable && !isHandler(directive) && inner.some((each) => each.own(directive).length > 0);
   return [
-    ...(own.includes('OFF') ? [] : conditionsOf(scope.parent, [scope, ...inner])),
+    ...(own.includes('OFF') ? [] : writtenConditions(scope.parent, [scope, ...inner])),
     ...written.map((each, index) => ({
       ...each,
       entries: each.scope.entries
         .filter((entry) => !isReplaced(entry))
-        .map((entry) => ({ ...entry, condition: JSON.stringify([scope.parent?.key, scope.key, index]) })),
+        .map((entry) => ({
+          ...entry,
+          condition: JSON.stringify([scope.parent?.key, scope.key, index]),
+          outerLevel: scope.level === 'path' || isHandler(entry.directive) ? undefined : scope.level,
+        })),
     })),
   ];
 }
@@ -73,15 +102,14 @@ function conditionsOf(scope: Scope | null, inner: Scope[] = []): InForce[] {
 function variantOf(path: Scope, met: InForce[]): Scope {
   const isPath = path.level === 'path';
   const variant = new Scope('path', isPath ? path.parent : path, isPath ? path.key : '', path.at);
-  if (isPath) variant.entries.push(...path.entries);
+  const added = met.flatMap(({ entries }) => entries);
+  variant.entries.push(
+    ...added.filter(({ outerLevel }) => outerLevel !== undefined),
+    ...(isPath ? path.entries : []),
+    ...added.filter(({ outerLevel }) => outerLevel === undefined),
+  );
   for (const name of isPath ? path.written : []) variant.written.add(name);
-  for (const [index, { entries, scope }] of met.entries()) {
-    for (const name of scope.written) variant.written.add(name);
-    for (const entry of entries) {
-      const place = isHandler(entry.directive) ? index - met.length : index + 1;
-      variant.entries.push({ ...entry, order: place * ORDER_STEP + entry.order });
-    }
-  }
+  for (const { scope } of met) for (const name of scope.written) variant.written.add(name);
   return variant;
 }
 

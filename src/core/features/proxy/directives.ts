@@ -188,7 +188,7 @@ export const proxy: Feature = {
  */
 function checkPinnedBackends(scope: Scope, { backends: list }: Group, planner: Planner): void {
   const plain = list.find(({ origin }) => origin.scheme === 'http');
-  const [entry] = scope.own(pins);
+  const entry = scope.own(pins).find(({ outerLevel }) => outerLevel === undefined);
   if (entry !== undefined && plain !== undefined)
     planner.error(entry.at, 'invalid-value', `${plain.origin.name} cannot be pinned, since it is not https`);
 }

@@ -1,16 +1,49 @@
 // Handlers run in the order written, which is easy to get wrong.
 import type { Reporter } from '../../config/diagnostics.js';
 import { describeLocation } from '../../config/tree.js';
-import type { Plan, Step } from '../../feature-api/plan.js';
+import type { Plan, RoutePlan, Step } from '../../feature-api/plan.js';
+import type { Choice } from '../../pipeline/conditions.js';
+
+/** These give away nothing that an access check would guard. */
+const HARMLESS = ['respond', 'redirect', 'rewrite'];
 
 export function reviewChains(plan: Plan, reporter: Reporter): void {
   for (const host of plan.hosts) {
-    for (const path of host.paths)
-      reviewChain(
-        path.steps.map((index) => plan.steps[index]).filter(({ role }) => role === 'handler'),
-        reporter,
-      );
+    for (const path of host.paths) {
+      const handlers = path.steps.map((index) => plan.steps[index]).filter(isHandler);
+      reviewChain(handlers, reporter);
+      for (const route of path.when === undefined ? [] : routesOfOneCondition(path.when.tree)) {
+        const steps = route.steps.filter((index) => !path.steps.includes(index)).map((index) => plan.steps[index]);
+        reviewCondition(steps, handlers, reporter);
+      }
+    }
   }
+}
+
+function routesOfOneCondition(choice: Choice<RoutePlan>): RoutePlan[] {
+  if ('asks' in choice) return [...routesOfOneCondition(choice.yes), ...routesOfOneCondition(choice.no)];
+  return choice.met.length === 1 ? [choice.route] : [];
+}
+
+/** A condition's handlers run before the path's, and so before an access check that is one of those. */
+function reviewCondition(changed: Step[], ofPath: Step[], reporter: Reporter): void {
+  const added = changed.filter((step) => isHandler(step) && step.order < 0);
+  reviewChain(added, reporter);
+  const check = ofPath.find(({ marks }) => marks?.checksAccess);
+  const open = added.find((step) => serves(step) && !HARMLESS.includes(step.name));
+  if (check === undefined || open === undefined || changed.some(({ marks }) => marks?.checksAccess)) return;
+  const message =
+    `this handler runs before the access check at ${describeLocation(check.at, open.at)}, and so is not guarded ` +
+    'by it; repeat the check above it in the condition, or give it a path of its own';
+  reporter.warn(open.at, 'late-access-check', message);
+}
+
+function isHandler({ role }: Step): boolean {
+  return role === 'handler';
+}
+
+function serves({ marks = {} }: Step): boolean {
+  return !marks.checksAccess && (marks.answersAll === true || marks.answers === true || marks.serves !== undefined);
 }
 
 function reviewChain(handlers: Step[], reporter: Reporter): void {
@@ -36,6 +69,6 @@ function reviewChain(handlers: Step[], reporter: Reporter): void {
       );
     }
     if (marks.answersAll) final ??= step;
-    if (!marks.checksAccess && (marks.answersAll || marks.answers || marks.serves !== undefined)) unguarded ??= step;
+    if (serves(step)) unguarded ??= step;
   }
 }
