@@ -32,12 +32,16 @@ export function createReleases(counts, failures) {
     );
   return {
     paths: { '/release': { 'js.handler-file': handler } },
-    async deployNext(server) {
+    /** Unless it `waits`, the drain goes on while the next deploy begins. */
+    async deployNext(server, waits) {
       const { flags, fails } = KINDS[counts.deploys % KINDS.length];
       const number = ++counts.deploys;
       write(number, fails ? 500 : 200);
       let ended = false;
-      const command = runH2o(['hot-deploy', '-c', server.conf, '--json', ...flags], { ...LEAN, timeout: 150_000 });
+      const command = runH2o(['hot-deploy', '-c', server.conf, '--json', ...flags, ...(waits ? [] : ['--no-wait'])], {
+        ...LEAN,
+        timeout: 150_000,
+      });
       const ending = command.finally(() => (ended = true));
       while (fails && !ended) await Promise.all([askRelease(server), askRelease(server), sleep(10)]);
       const { exitCode, stdout, stderr } = await ending;

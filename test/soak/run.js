@@ -61,7 +61,7 @@ try {
     let deploying = true;
     await Promise.all([
       runTraffic({ steady, deployed }, () => deploying, counts, failures, deploys === null ? 0 : REST),
-      deployForRound(round, () => releases.deployNext(deployed)).finally(() => (deploying = false)),
+      deployForRound(round, (waits) => releases.deployNext(deployed, waits)).finally(() => (deploying = false)),
     ]);
     readings.push(await measure(steady, deployed));
     printRow([round, ...Object.values(counts), ...readings.at(-1).map((value) => Number(value.toFixed(1)))]);
@@ -89,15 +89,16 @@ function refuse(message) {
   process.exit(2);
 }
 
-/** With `--deploys`, a round is its share of them, one right after another. */
+/** With `--deploys`, a round is its share of them, one right after another. Most do not wait for their drains. */
 async function deployForRound(round, deployNext) {
   if (deploys !== null) {
-    while (counts.deploys < (deploys * round) / ROUNDS) await deployNext();
+    for (let left; (left = (deploys * round) / ROUNDS - counts.deploys) > 0;)
+      await deployNext(left <= 2 || left % 9 === 0);
     return;
   }
   const deadline = Date.now() + (seconds * 1000) / ROUNDS;
   do {
-    await deployNext();
+    await deployNext(true);
     await sleep(Math.max(0, Math.min(BETWEEN_DEPLOYS, deadline - Date.now())));
   } while (Date.now() < deadline);
 }
