@@ -13,6 +13,7 @@ const FILES = [
   'test/features/cache/properties.test.js',
   'test/features/fastcgi/records.test.js',
   'test/features/log/round-trip.test.js',
+  'test/features/ruby/generated-programs.test.js',
   'test/features/ruby/library/same-as-vm.test.js',
   'test/config/parse-properties.test.js',
   'test/system/words.test.js',

@@ -138,7 +138,7 @@ const GRAMMAR = {
       lambda { |x| [1, 2].each { |y| return y if <test> }; x }[<any>]
       proc { |<params>| }.arity
       Box_N.new(<args>).describe(<any>)
-      box.describe(<any>) { |x| <inBlock>; x }
+      box.describe(<any>) { |x; y| <inBlock>; x }
       box.secret
       (box + <any>).to_s
       Box_N.count

@@ -49,7 +49,9 @@ export function chooseEngines(candidates: Candidate[], plan: Plan, planner: Plan
       const isOwnFault = own instanceof Refusal && formatLocation(own.at) === formatLocation(outcome.at);
       const shared = `it shares ${links.get(unit)} with other Ruby, and at ${formatLocation(outcome.at)} ${outcome.message}`;
       const refusal = isOwnFault ? outcome : new Refusal(unit.handler.script.at, shared);
-      explainVm(step, mayCompile ? refusal : null, plan, planner);
+      // Where files are not looked at, a handler that requires one cannot be judged.
+      const isJudged = planner.checkFiles || !units.some((each) => each.loadsUnknownCode);
+      explainVm(step, mayCompile && isJudged ? refusal : null, plan, planner);
     });
   });
 }
@@ -78,7 +80,7 @@ function useProgram(step: Step, program: Program, programId: number, index: numb
   Object.assign(step, part<typeof runCompiled>(RUN_COMPILED, options), { marks: { ...step.marks, note: 'compiled' } });
 }
 
-/** `refusal` is null if the user asked for the VM. */
+/** `refusal` is null if there is nothing to explain. */
 function explainVm(step: Step, refusal: Refusal | null, plan: Plan, planner: Planner): void {
   const reason = refusal?.message ?? 'mruby.compile is OFF';
   if (planner.checkFiles && findRuby() === null) {

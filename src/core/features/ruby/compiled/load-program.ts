@@ -4,6 +4,7 @@ import { procOfSymbol } from '../kernel/proc.js';
 import { frozenString } from '../objects/hash.js';
 import { RFloat, integerOf } from '../objects/values.js';
 import type { Result } from '../objects/wait.js';
+import { ACL_REQUEST } from './acl.js';
 import { CONSTANTS, GLOBALS, loadBuiltIns } from './built-ins.js';
 import * as operations from './operations.js';
 import type { Datum, Program } from './program.js';
@@ -25,6 +26,7 @@ function valueOf(datum: Datum): unknown {
   if ('float' in datum) return new RFloat(Number(datum.float));
   if ('frozen' in datum) return frozenString(datum.frozen);
   if ('symbolBlock' in datum) return procOfSymbol(datum.symbolBlock);
+  if ('aclFact' in datum) return ACL_REQUEST.methods.get(datum.aclFact)?.run;
   if ('builtIn' in datum) return CONSTANTS.get(datum.builtIn);
   return operations.regexpOf(datum.pattern, datum.flags);
 }

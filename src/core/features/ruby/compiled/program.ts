@@ -25,6 +25,7 @@ export type Datum =
   | { pattern: string; flags: string }
   | { symbolBlock: string }
   | { builtIn: string }
+  | { aclFact: string }
   | { plain: Place | Signature | number };
 
 /** The handlers that share state, with the files that they require. */

@@ -1,11 +1,12 @@
 // Compiles calls of methods, with their arguments and blocks, and `yield` and `super`.
 import * as ruby from '@ruby/prism/src/nodes.js';
+import { ACL_REQUEST } from '../compiled/acl.js';
 import { HASH } from '../objects/classes.js';
 import { argumentsOf, isNew, literalOf } from '../syntax.js';
 import { type Call, checkCall } from './check-call.js';
 import { compileCommand } from './commands.js';
 import { type CompiledBlock, compileBlock, parametersOf } from './functions.js';
-import { aclRoleOf } from './kinds.js';
+import { aclRoleAt, aclRoleOf } from './kinds.js';
 import { compileList } from './literals.js';
 import { type Output, type Rule, rule } from './output.js';
 import { procLiteralOf } from './source.js';
@@ -70,6 +71,7 @@ export function unlessNil(operand: string | null, out: Output, compile: () => st
 export function dispatch(call: Call, receiver: string, { list, caller }: Arguments, out: Output): string {
   const { node, name } = call;
   const waits = checkCall(call, out);
+  if (isAclFact(call, out)) return out.hold(`${out.datum({ aclFact: name })}(${receiver},${list})`);
   const block = compileBlockArgument(call, out);
   if (block.waits && name === 'new' && out.facts.kinds.of(call.receiver ?? node, out.source).includes(HASH.rubyClass))
     out.refuse(node, 'a default block of a Hash that may wait is not compiled');
@@ -77,6 +79,12 @@ export function dispatch(call: Call, receiver: string, { list, caller }: Argumen
   const isBare = node instanceof ruby.CallNode && node.isVariableCall() ? ',true' : '';
   const expression = `W.${how}(${receiver},${out.symbol(name)},${list},${block.operand},${caller}${isBare})`;
   return callWithBlock(node, expression, waits, block, out);
+}
+
+/** A condition's `self` is always of one class, so its `path`, `addr` and the like need no lookup. */
+function isAclFact({ node, name, receiver, args, block }: Call, out: Output): boolean {
+  const isPlain = receiver === null && block === null && args.length === 0;
+  return isPlain && ACL_REQUEST.methods.get(name)?.least === 0 && aclRoleAt(node, out.source) === ACL_REQUEST;
 }
 
 export function plainArguments(operands: string[], out: Output): Arguments {

@@ -70,10 +70,12 @@ export class Survey {
   private noteVariable(node: ruby.Node, source: Source): void {
     const type = node.constructor.name;
     if (!('name' in node) || !/Variable|Constant|Parameter/.test(type)) return;
-    const home = /LocalVariable|Parameter/.test(type) && (source.enclosing(node, ruby.DefNode) ?? source.parsed.value);
+    const parent = source.parentOf(node);
+    // The receiver of `def object.name` is outside that method.
+    const inner = parent instanceof ruby.DefNode && parent.receiver === node ? parent : node;
+    const home = /LocalVariable|Parameter/.test(type) && (source.enclosing(inner, ruby.DefNode) ?? source.parsed.value);
     const key = home ? `${node.name} ${this.sources.indexOf(source)} ${home.nodeID}` : String(node.name);
     this.keys.set(node, key);
-    const parent = source.parentOf(node);
     if (node instanceof ruby.BlockParameterNode) this.addOrigin(key, 'proc');
     else if (parent instanceof ruby.RescueNode && parent.reference === node) this.addOrigin(key, 'exception');
     else if (/(Variable|Constant)(Or)?WriteNode$/.test(type)) this.writes.push(node as ruby.LocalVariableWriteNode);
