@@ -18,7 +18,7 @@ test(refused, 'header.add: "X: a\\r\\nY: b"', /on one line/);
 test(refused, 'header.set: "Content-Length: 1"', /writes the content-length header itself/);
 test(refused, 'header.unset: Server', /use server-name or send-server-name/);
 test(refused, 'header.add: {header: "X: 1", when: soon}', /final, early, all/);
-test(refused, 'expires: 1 fortnight', /such as "1 day"/);
+test(refused, 'expires: 1 fortnight', /such as 12h or "1 day"/);
 test(refused, 'expires: -1 day', /a time with its unit/);
 test(refused, 'redirect: {url: /, status: 200}', /300 to 399/);
 test(refused, 'redirect: "/a\\nb"', /a URL|one line/);
