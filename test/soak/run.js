@@ -17,8 +17,8 @@ const ROUNDS = 10;
 /** Caches fill, code is compiled and the heap finds its size. */
 const WARM_UP_ROUNDS = 3;
 const BETWEEN_DEPLOYS = 4000;
-/** With `--deploys`, each client rests this many milliseconds between visits, which leaves the deploys some CPU. */
-const REST = 250;
+/** With `--deploys`, clients rest up to this many milliseconds between visits, which leaves the deploys some CPU. */
+const REST = 2000;
 /** How far the least of the last three readings may be above the most of the warm-up. */
 const SLACK = { 'live MB': 3, 'resident MB': 24, 'descriptors': 0, 'master MB': 12, 'master fds': 0, 'processes': 0 };
 

@@ -24,7 +24,7 @@ export async function runTraffic(servers, goesOn, counts, failures, rest) {
         await inTime(visit(servers, counts), 'it').catch((error) =>
           sleep(100, failures.push(`${visit.name}: ${error.message}`)),
         );
-        if (rest > 0) await sleep(rest);
+        if (rest > 0) await sleep([visitDeployed, stayOnDeployed].includes(visit) ? rest / 10 : rest);
       }
     }),
   );
