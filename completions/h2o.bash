@@ -88,7 +88,7 @@ _h2o() {
   elif [[ $word == -* ]]; then
     case $command in
       'h2o') offer='-c --conf -t --test -m --mode -v --version -h --help' ;;
-      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --tls --proxy --preserve-host --php -h --help' ;;
+      'h2o serve') offer='-c --conf -t --test -m --mode -l --listen --spa --tls --http3 --proxy --preserve-host --php -h --help' ;;
       'h2o check-config') offer='-c --conf --no-files --strict --format --explain -h --help' ;;
       'h2o hot-deploy') offer='-c --conf --pid-file --health --timeout --drain-timeout --watch --max-error-rate --canary --no-wait --json -h --help' ;;
       'h2o status') offer='-c --conf --pid-file --json -h --help' ;;
@@ -97,7 +97,7 @@ _h2o() {
       'h2o cache stats') offer='-c --conf --json -h --help' ;;
       'h2o cache help') offer='' ;;
       'h2o log-tail') offer='-c --conf --format --escape -n --lines --no-follow --status --method --path --addr --since --slower-than --json --stats -h --help' ;;
-      'h2o bench') offer='-c --connections -d --duration -n --requests --h2 -m --streams --rate --workers --warmup -X --method -H --header --body -k --insecure --timeout --json --max-errors --max-p99 --min-rate -h --help' ;;
+      'h2o bench') offer='-c --connections -d --duration -n --requests --h2 --h3 -m --streams --rate --workers --warmup -X --method -H --header --body -k --insecure --timeout --json --max-errors --max-p99 --min-rate -h --help' ;;
       'h2o htpasswd') offer='-h --help' ;;
       'h2o htpasswd add') offer='--algorithm --cost --password-stdin -h --help' ;;
       'h2o htpasswd remove') offer='-h --help' ;;

@@ -60,9 +60,9 @@ test('WebSockets share a connection, and the backend gets the handshake of HTTP/
 });
 
 test('the limits of a request body do not apply to it', async (t) => {
-  const config = { 'limit-request-body': 10, 'http2-idle-timeout': 0.5 };
+  const config = { 'limit-request-body': 10, 'http2-idle-timeout': 3 };
   const { stream } = await (await connect(t, { '/': proxied(await startEcho(t)) }, config)).open('/');
-  await sleep(700);
+  await sleep(3300);
   t.is(await echoes(stream, 'more than ten bytes'), 'more than ten bytes');
 });
 
