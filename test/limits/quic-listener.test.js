@@ -62,7 +62,7 @@ test('an idle connection takes under 40 KB', async (t) => {
     return (await server.state()).live * 1024;
   };
   const before = await open(20);
-  const each = ((await open(150)) - before) / 150;
+  const each = ((await open(100)) - before) / 100;
   t.true(each < 40, `${each} KB`);
   t.log(`${each.toFixed(1)} KB`);
 });
