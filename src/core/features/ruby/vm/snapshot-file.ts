@@ -1,6 +1,6 @@
 // The format of a stored snapshot: a line that names the format, a line of JSON that describes the memory, the pages
 // that are in use, and a CRC-32 of all that. The first line has room for a later version to say what it is.
-import { fstatSync, fsyncSync, readSync, writeFileSync } from 'node:fs';
+import { fstatSync, readSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { type Image, findUsedRuns } from './image.js';
 
@@ -16,6 +16,7 @@ export const FORMAT = 'h2o-ts ruby snapshot 1\n';
 const CHUNK = 256 * 1024;
 const CRC_BYTES = 4;
 
+/** It does not wait for the disk. A file that a power cut has damaged fails its check, and is made again. */
 export function writeSnapshot(fd: number, key: string, memory: Buffer): void {
   const contents: Contents = { key, size: memory.length, runs: findUsedRuns(memory) };
   const head = Buffer.from(`${FORMAT}${JSON.stringify(contents)}\n`);
@@ -25,7 +26,6 @@ export function writeSnapshot(fd: number, key: string, memory: Buffer): void {
     sum = crc32(bytes, sum);
   }
   writeFileSync(fd, new Uint32Array([sum]));
-  fsyncSync(fd);
 }
 
 /** Null if the file is damaged, or is of another format or key. */
