@@ -24,6 +24,8 @@ export interface Engine {
 const STACKS = { RUBY_FIBER_MACHINE_STACK_SIZE: String(STACK_SIZE), RUBY_FIBER_VM_STACK_SIZE: '32768' };
 /** The variables that Ruby reads only as it starts. It is given the others later, so that no snapshot holds them. */
 const READ_AT_START = /^RUBY(LIB$|_GC_|_THREAD_)/;
+/** In milliseconds. After it, Ruby starts without a snapshot. */
+const SNAPSHOT_TIMEOUT = 30_000;
 
 let loading: Promise<Engine> | undefined;
 
@@ -52,7 +54,12 @@ async function load(): Promise<Engine> {
 
 async function makeSnapshot(workerData: SnapshotThreadData): Promise<void> {
   const entry = new URL('./snapshot-thread.js', import.meta.url);
-  await once(new Worker(entry, { workerData, resourceLimits: THREAD_LIMITS, execArgv: [] }), 'exit');
+  const thread = new Worker(entry, { workerData, resourceLimits: THREAD_LIMITS, execArgv: [] });
+  try {
+    await once(thread, 'message', { signal: AbortSignal.timeout(SNAPSHOT_TIMEOUT) });
+  } finally {
+    await thread.terminate();
+  }
 }
 
 /** A module and those that it imports from its own folder, as one data URL. */

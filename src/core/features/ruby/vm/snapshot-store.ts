@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
+import { codeOf } from '../../../system/errors.js';
 import { createRoot } from '../../cache/store/directory.js';
 import type { Image } from './image.js';
 import { readSnapshot } from './snapshot-file.js';
@@ -25,8 +26,9 @@ export async function findSnapshot(key: string, write: (fd: number) => Promise<v
     try {
       createRoot(directory, null);
       return open(path, key) ?? (await create(directory, path, write), open(path, key));
-    } catch {
+    } catch (error) {
       // The directory is unsafe, read-only or full. Ruby starts without a snapshot too, only more slowly.
+      if (codeOf(error) === 'ABORT_ERR') return null;
     }
   }
   return null;
