@@ -52,7 +52,7 @@ function statusAlone(response) {
 }
 
 const ENV =
-  showing(`env.keys.sort.reject { |key| %w[REMOTE_PORT SERVER_PORT SERVER_SOFTWARE REQUEST_URI rack.early_hints rack.errors rack.input].include?(key) }
+  showing(`env.keys.sort.reject { |key| %w[REMOTE_PORT SERVER_PORT SERVER_SOFTWARE REQUEST_URI rack.early_hints rack.errors rack.input].include?(key) || key.start_with?("h2o.") }
   .map { |key| "#{key}=#{env[key]}" }.join("\\n")`);
 
 for (const engine of HAS_RUBY ? ENGINES : ['compiled']) {
