@@ -8,7 +8,7 @@ import { listen } from '../support/backends.js';
 import { makeCertificate } from '../support/certificates.js';
 import { startApplication } from '../support/fastcgi.js';
 
-export const BACKEND_TEXT = 'from the backend';
+const BACKEND_TEXT = 'from the backend';
 
 let certificate;
 

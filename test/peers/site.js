@@ -49,7 +49,7 @@ export async function startSite(config, rubyEngine) {
   }
 }
 
-export async function makeSharedNames() {
+async function makeSharedNames() {
   const { ssl } = await makeCertificate();
   return {
     ROOT: writeDocuments(),
@@ -60,7 +60,7 @@ export async function makeSharedNames() {
 }
 
 /** Replaces each placeholder, such as $ROOT, in every string of `value`. */
-export function fill(value, names) {
+function fill(value, names) {
   if (typeof value === 'string') return value.replace(/\$([A-Z_]+)/g, (whole, name) => names[name] ?? whole);
   if (Array.isArray(value)) return value.map((item) => fill(item, names));
   return value?.constructor === Object

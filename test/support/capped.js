@@ -12,7 +12,7 @@ const [HEAP_CAP, RESIDENT_CAP] = [64, 256];
 export const PROBE = { 'js.handler-file': fileURLToPath(new URL('probe-handler.js', import.meta.url)) };
 export const TRANSPORTS = { 'epoll': '1', 'plain Node': '0' };
 /** For tests that are not about time. */
-export const PATIENT = {
+const PATIENT = {
   'http1-request-timeout': 90,
   'http2-idle-timeout': 90,
   'http3-idle-timeout': 90,

@@ -63,7 +63,7 @@ export interface Route {
 }
 
 /** What a route knows of its path's conditions. Copies of the route share this object. */
-export interface Variant {
+interface Variant {
   /** The route for a request that the file at this URL path serves. Null if a text is too long for its pattern. */
   readonly choose: (exchange: Exchange, file: string) => Route | null;
   /** The tests of headers that lead here, as text. It is empty if the URL and method alone do. */

@@ -16,7 +16,7 @@ export const SITE = 'http://example.test';
  * have `size`, `tag`, `vary` and `age` (the lifetime). With `hold=head` or `hold=body`, the first fetch stops before its
  * head or in the middle of its body, until `letGo` is called with the URL.
  */
-export async function startOrigin(t) {
+async function startOrigin(t) {
   const fetches = new Map();
   const held = new Map();
   const backend = await startBackend(t, async ({ url, method, headers }, response) => {
