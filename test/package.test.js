@@ -87,7 +87,7 @@ hosts: {default: {paths: {/: {file.dir: public}}}}\n`,
 
 test('the other commands run', async (t) => {
   const { stdout: version } = await h2o(['--version']);
-  t.regex(version, /\(h2o-ts\)[^]*Linux speed-ups: NO$/);
+  t.regex(version, /\(h2o-ts\)[^]*Linux speed-ups: NO\nHTTP\/3: NO/);
   await h2o(['htpasswd', 'add', 'users', 'admin', '--cost', '4', '--password-stdin'], { input: 'secret\n' });
   t.regex(readFileSync(join(work, 'users'), 'utf8'), /^admin:\$2/);
   t.regex((await h2o(['completion', 'bash'])).stdout, /hot-deploy/);
