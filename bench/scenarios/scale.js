@@ -5,7 +5,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
-import { rawConnection } from '../../test/support/clients.js';
+import { freePort, rawConnection } from '../../test/support/clients.js';
 import { patternBytes, tempDir } from '../../test/support/files.js';
 import { CLI, writeConfig } from '../../test/support/h2o.js';
 import { compare, median, printComparison, roundRatios } from '../rig/compare.js';
@@ -151,27 +151,29 @@ function spread() {
 async function start({ rounds }, handler) {
   const paths = smallSite();
   if (handler !== undefined) paths['/'] = { 'mruby.handler': handler, ...paths['/'] };
+  const port = await freePort();
   const config = writeConfig({
     'num-threads': 4,
-    'listen': { host: '127.0.0.1', port: 0 },
+    'listen': { host: '127.0.0.1', port },
     'hosts': { default: { paths } },
   });
   const [times, sizes] = [[], []];
   for (let round = 0; round < rounds * 3; round++) {
     const startedAt = performance.now();
     const child = execa(process.execPath, [CLI, '-c', config], { reject: false });
-    for await (const line of child.iterable({ from: 'stderr' })) {
-      const port = /listening on .*:(\d+)/.exec(line)?.[1];
-      if (port === undefined) continue;
-      const client = rawConnection(Number(port));
+    // A connection is refused until the port is bound, and then waits for a worker.
+    for (let answer = ''; !answer.includes('200 OK'); await sleep(answer === '' ? 5 : 0)) {
+      if (child.exitCode !== null) throw new Error((await child).stderr);
+      const client = rawConnection(port);
       client.write('GET /small.html HTTP/1.0\r\n\r\n');
-      await client.waitFor(/200 OK/);
-      times.push(performance.now() - startedAt);
-      // The other workers may still be starting.
-      await sleep(1000);
-      sizes.push(proportionalMegabytes(child.pid));
-      child.kill();
+      answer = await client.closed;
     }
+    times.push(performance.now() - startedAt);
+    // The other workers may still be starting.
+    await sleep(1000);
+    sizes.push(proportionalMegabytes(child.pid));
+    child.kill();
+    await child;
   }
   console.log(`  ${median(times).toFixed(0)} ms, and then ${median(sizes).toFixed(0)} MB for the whole tree`);
   return { time: median(times), size: median(sizes) };

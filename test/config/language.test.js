@@ -337,7 +337,7 @@ test('.. after a link leads where the system takes it', async (t) => {
     `listen: 8080\nhosts: {a: {paths: {/: {mruby.handler: 'Htpasswd.new("${shared}/a.conf", "r")'}}}}`,
   );
   t.is(
-    guarded.plan.steps.find(({ name }) => name === 'mruby.handler').options.rules[0].action.file,
+    guarded.plan.steps.find(({ name }) => name === 'mruby.handler').marks.passwordFiles[0],
     join(root, 'releases/shared/a.conf'),
   );
 });
