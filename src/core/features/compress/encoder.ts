@@ -26,6 +26,9 @@ const WHOLE_WINDOW_BITS = 22;
 /** Up to this size and level, compressing takes about as long as a trip to another thread. */
 const MAX_QUICK_SIZE = 16 * 1024;
 const MAX_QUICK_LEVEL = 9;
+/** The lowest levels are several times faster, so they get further in that time. */
+const MAX_QUICKEST_SIZE = 64 * 1024;
+const MAX_QUICKEST_LEVEL = 3;
 
 const windowBits = (size: number): number =>
   size === -1 ? STREAM_WINDOW_BITS : Math.min(WHOLE_WINDOW_BITS, Math.max(10, 32 - Math.clz32(size + 16)));
@@ -72,6 +75,7 @@ export class Encoder {
 
   /** Whether `compressNow` is cheap enough for the event loop. */
   isQuick(size: number): boolean {
+    if (this.level <= MAX_QUICKEST_LEVEL) return size <= MAX_QUICKEST_SIZE;
     return size <= MAX_QUICK_SIZE && this.level <= MAX_QUICK_LEVEL;
   }
 
