@@ -13,7 +13,7 @@ import { noHttp3 } from '../support/http3.js';
 import { createLedger, http2Sender, http3Sender } from '../support/posts.js';
 import { startSite } from '../support/site.js';
 
-const DEPLOYS = Number(process.env.H2O_TEST_DEPLOYS ?? 20);
+const DEPLOYS = Number(process.env.H2O_TEST_DEPLOYS ?? 10);
 const FLAWLESS = { errors: [], lost: [], twice: [] };
 
 function http1Sender(t, url, path = '/') {

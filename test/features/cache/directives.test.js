@@ -28,7 +28,7 @@ test('a last handler with an acl is not cached, and a path that asks for it is t
 
 for (const [value, message] of [
   ['{default-ttl: {206: 1}}', /a status from 200 to 599, except 206/],
-  ['{default-ttl: 0}', /a whole number from 1 to/],
+  ['{default-ttl: 0}', /a whole number of seconds from 1 to/],
   ['{bypass: {cookies: "a*b"}}', /the name of a cookie, which may end with \*/],
   ['{ignore-query: "a=b"}', /the name of a query parameter/],
   ['{ttl: 1}', /unknown attribute "ttl"/],

@@ -179,7 +179,7 @@ test("a script's route skips the gates that its path has run", (t) => {
   const scripts = new Scripts({ extensions: [['php', 0]], others: -1 }, [{ handlers: [shared, own, application] }]);
   const exchange = new Exchange({ scheme: 'http' }, null, 'HTTP/1.1', 'GET', 'a', '/app.php', null, 0);
   exchange.request.path = '/app.php';
-  exchange.route = { handlers: [shared] };
+  exchange.route = { handlers: [shared], variant: null };
   t.true(scripts.serve(exchange, join(root, 'app.php'), root.length, ''));
   t.deepEqual(ran, ['own', 'application']);
 });

@@ -59,7 +59,7 @@ test(
 );
 test(reports, { 'proxy.header.set': 'upgrade: websocket' }, 'warning', /never passed/);
 test(reports, { 'proxy.header.set': 'content-length: 0' }, 'error');
-test(reports, { 'proxy.connect': ['+*:443'] }, 'error', /no CONNECT proxy/);
+test(reports, { 'proxy.connect-udp': ['+*:443'] }, 'error', /only TCP is tunnelled/);
 test(reports, { 'proxy.http2.force-cleartext': true }, 'warning', /unless proxy.http2.ratio is 100/);
 test(reports, { 'proxy.http3.ratio': 100 }, 'error', /HTTP\/1\.1 or HTTP\/2/);
 test(reports, { 'proxy.http2.ratio': -1 }, 'warning', /no effect/);

@@ -226,7 +226,14 @@ hosts:
         },
       ],
       ['Location with no scheme', 'GET /app/a', moves('//$BACKEND/base/b')],
-      ['Location with another scheme', 'GET /app/a', moves('https://$BACKEND/base/b')],
+      [
+        'Location with another scheme',
+        'GET /app/a',
+        {
+          ...moves('https://$BACKEND/base/b'),
+          differs: { row: 'A Location that puts another scheme', ours: { location: 'http://127.0.0.1:$PORT/app/b' } },
+        },
+      ],
       ['Location with no path', 'GET /a', moves('http://$BACKEND')],
       ['Location with dots', 'GET /app/a', moves('http://$BACKEND/base/x/../b')],
       [
