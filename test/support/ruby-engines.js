@@ -22,12 +22,7 @@ end`;
  * function, which is called once `prepare` has finished. `run` gets `(t, site)`, and `site.value(path)` reads what an
  * `evaluating` handler gave. `it.gives(title, body, expected)` is short for the simplest such test.
  */
-export function inEachEngine({
-  config = {},
-  needs = [],
-  engines = ENGINES,
-  prepare = async () => {},
-} = {}) {
+export function inEachEngine({ config = {}, needs = [], engines = ENGINES, prepare = async () => {} } = {}) {
   const parts = [];
   const sites = new Map();
   let prepared;

@@ -46,7 +46,14 @@ it.gives(
   'an empty path names no file',
   `tests = [File.exist?(""), File.exists?(""), File.directory?(""), Dir.exists?(""), File.size?("")]
   tests + [-> { File.read("") }, -> { File.size("") }].map { |ask| begin; ask.call; rescue Errno::ENOENT => e; e.message; end }`,
-  [false, false, false, false, null, ...['rb_sysopen', 'rb_file_s_size'].map((at) => `No such file or directory @ ${at} - `)],
+  [
+    false,
+    false,
+    false,
+    false,
+    null,
+    ...['rb_sysopen', 'rb_file_s_size'].map((at) => `No such file or directory @ ${at} - `),
+  ],
 );
 
 it.gives(

@@ -52,7 +52,9 @@ export const htpasswdTables = [
     'path=': method(1, (self, [path]) => self.setPath(path)),
     'realm=': method(1, (self, [realm]) => self.setRealm(realm)),
     'call': method(1, call, { waits: true }),
-    'lookup': method(2, (self, [user, password]) => drive(lookup(self, textOf(user), textOf(password))), { waits: true }),
+    'lookup': method(2, (self, [user, password]) => drive(lookup(self, textOf(user), textOf(password))), {
+      waits: true,
+    }),
   }),
   methodsOf<Value>(HTPASSWD.rubyClass, {
     validate: method(2, (_self, words) => drive(validate(words.map(textOf))), { waits: true }),
@@ -89,7 +91,9 @@ function* validate(words: string[]): Steps {
   const job = currentJob();
   const operations = job.engine.operations as Operations;
   const verdict = yield job.wait((resume) =>
-    job.postpone(() => void operations.run('verify-password', words).then((plain) => resume(plain as boolean | string))),
+    job.postpone(
+      () => void operations.run('verify-password', words).then((plain) => resume(plain as boolean | string)),
+    ),
   );
   return typeof verdict === 'string' ? raise(RUNTIME_ERROR, verdict) : verdict;
 }

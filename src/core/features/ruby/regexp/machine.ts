@@ -4,7 +4,6 @@ import { charge, outOfMemory } from '../objects/budget.js';
 import { WORD } from './byte-sets.js';
 import { Op, type Program } from './program.js';
 
-
 const STEPS_PER_REPORT = 4096;
 /** In 32-bit words, two for each choice that is still open. */
 const MAX_STACK = 2 ** 24;
@@ -29,7 +28,6 @@ export class Search {
     groups: number,
     private readonly text: string,
     private readonly origin: number,
-    
   ) {
     this.slots = new Array<number>(2 * groups + 2).fill(-1);
   }

@@ -20,22 +20,19 @@ export class Pattern {
   private readonly native: Native | null;
 
   /** Throws a PatternError if the source is wrong, or uses what is not built. */
-  constructor(
-    source: string,
-    options: number,
-    
-  ) {
+  constructor(source: string, options: number) {
     const { tree, groups, names } = parsePattern(source, options);
     this.key = `${options}${source}`;
     this.groups = groups;
     this.names = names;
     this.program = assemble(tree);
     this.native = toNative(tree);
-    
   }
 
   /** A measure of the work that making it took, and of the memory that it holds. */
-get size(): number { return this.program.code.length; }
+  get size(): number {
+    return this.program.code.length;
+  }
 
   test(text: string, from: number): boolean {
     return this.nativeFor(text, from)?.test(text) ?? this.locate(text, from, text.length, from) !== null;

@@ -71,7 +71,10 @@ function* sum(self: Collection, [start = 0]: Value[], block: RProc | null): Step
     const last = subtract(self.end, Number(self.excludesEnd));
     const count = add(subtract(last, self.begin), 1);
     if (doubleOf(count) <= 0) return start;
-return add(isInteger(start) ? start : new RFloat(strictFloat(start)), divide(multiply(count, add(last, self.begin)), 2));
+    return add(
+      isInteger(start) ? start : new RFloat(strictFloat(start)),
+      divide(multiply(count, add(last, self.begin)), 2),
+    );
   }
   let total = start;
   let error = 0;

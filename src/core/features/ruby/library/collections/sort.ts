@@ -35,7 +35,7 @@ function* ordered(items: Value[], keys: Value[], block: RProc | null): Steps<RAr
 }
 
 function copyOfItems(self: Collection): Value[] {
- return (send(self, 'to_a', []) as RArray).items.slice();
+  return (send(self, 'to_a', []) as RArray).items.slice();
 }
 
 function sorted(self: Collection, block: RProc | null): Steps<RArray> {

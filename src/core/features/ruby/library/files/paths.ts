@@ -76,7 +76,7 @@ function normalized(path: string): string {
   for (const name of path.split('/', MAX_ITEMS)) {
     charge(1);
     if (name === '' || name === '.') continue;
-if (name !== '..') names.push(name);
+    if (name !== '..') names.push(name);
     else if (names.pop() !== undefined && names.length === 0) root = '/';
   }
   return root + names.join('/');

@@ -97,8 +97,8 @@ export const editMethods = methodsOf<RString>(STRING, {
   }),
   ...pair('delete_suffix', 1, (text, [suffix]) => withoutSuffix(text, toText(suffix))),
   'tr': copying(2, translated),
-'delete': copying([0, Infinity], withoutBytes),
-'squeeze': copying([0, Infinity], squeezed),
+  'delete': copying([0, Infinity], withoutBytes),
+  'squeeze': copying([0, Infinity], squeezed),
   'reverse': copying(0, reversed),
   'succ next': copying(0, successor),
   'reverse!': method(0, (self) => {
