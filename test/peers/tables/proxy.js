@@ -231,6 +231,7 @@ hosts:
         'GET /app/a',
         {
           ...moves('https://$BACKEND/base/b'),
+          over: 'http1',
           differs: { row: 'A Location that puts another scheme', ours: { location: 'http://127.0.0.1:$PORT/app/b' } },
         },
       ],
