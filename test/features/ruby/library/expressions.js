@@ -5,6 +5,8 @@ const lines = (text) => text.trim().split(/\n\s*/);
 export const FILES = { 'a.txt': 'one\r\ntwo\n\xff', 'empty': '', 'sub/b': 'b' };
 
 export const EXPRESSIONS = lines(String.raw`
+  ["-0x12", "0x12", "+0x1_2z", "-0x1.8p1 x", "-0x12_\n0b", "-0x.a", "-0x2p", "-0x0_1"].map(&:to_f)
+  ["123456789012 \0z", "12 \0", "0_1\0"].map { |text| Integer(text, exception: false) }
   a = [1, 2, 3]; a.each { |x| a << x if a.size < 6 }
   a = [1, 2, 3, 4]; a.map { |x| a.pop; x }
   a = [1, 2, 3, 4]; a.select! { |x| break if x == 3; x.even? }; a

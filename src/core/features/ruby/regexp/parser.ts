@@ -61,6 +61,9 @@ class Parser extends Scanner {
     for (this.skipComments(options); !this.ended && !'|)'.includes(this.source[this.at]);) {
       // `(?i)` governs the rest of its group, later alternatives included.
       const change = this.take(/\(\?([imx]*-[imx]*|[imx]+)\)/y);
+      // Ruby removes comments in a pass of its own, in which such a change outlasts the group that holds it.
+      if (change?.[1].includes('x') && depth > 0 && this.source.includes('#'))
+        unsupported('a change of x inside a group');
       if (change !== null) parts.push(this.choice(changeOptions(options, change[1]), depth + 1));
       else parts.push(this.quantified(this.atom(options, depth), options));
     }

@@ -6,6 +6,8 @@ import { type Integer, MAX_BITS, checked } from './exact.js';
 const PREFIXES: Record<string, number> = { b: 2, o: 8, d: 10, x: 16 };
 const DECIMAL = /^[ \t-\r]*([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)/;
 const HEXADECIMAL = /^[ \t-\r]*([+-]?)0x([\da-f]+|(?=\.[ \t-\r]*$))(?:\.([\da-f]*))?(?:p([+-]?\d+))?[ \t-\r]*$/i;
+/** `to_f` reads a hexadecimal number only after a sign, and as far as it goes. A `p` must have its power. */
+const SIGNED_HEXADECIMAL = /^[ \t-\r]*([+-])0x([\da-f]+|(?=\.))(?:\.([\da-f]*)|(?!\.))(?:p([+-]?\d+)|(?![\da-fp]))/i;
 
 /**
  * With a `base` of zero or below, a prefix such as `0x` chooses it, and `-base` is the default. Null if `strict` is set
@@ -29,7 +31,13 @@ export function parseInteger(text: string, base: number, strict: boolean): Integ
   if (digits.length * Math.log2(base) > MAX_BITS) outOfMemory();
   const value = valueOf(digits, base);
   // In a number that is long or has an underscore, Ruby takes a null byte for the end of the text.
-  const endsAtNull = text[at] === '\0' && (value >= 2 ** 32 || text.slice(start, at).includes('_'));
+  const endsAtNull =
+    /^[ \t-\r]*\0/.test(text.slice(at)) &&
+    (value >= 2 ** 32 ||
+      text
+        .slice(start, at)
+        .replace(/^[0_]+/, '')
+        .includes('_'));
   if (strict && !endsAtNull && !isBlank(text.slice(at))) return null;
   return checked(sign === '-' ? -value : value);
 }
@@ -37,7 +45,9 @@ export function parseInteger(text: string, base: number, strict: boolean): Integ
 /** Null if `strict` is set and the text is not a number and nothing else. */
 export function parseDouble(text: string, strict: boolean): number | null {
   charge(text.length >> 2);
-  const hex = strict ? HEXADECIMAL.exec(text.replace(/(?<=[\da-f])_(?=[\da-f])/gi, '')) : null;
+  // Ruby's `to_f` gives up on hexadecimal zeros that are followed by anything but a digit or a point.
+  if (!strict && /^[ \t-\r]*[+-]0x0+[^\da-f.\0]/i.test(text)) return 0;
+  const hex = (strict ? HEXADECIMAL : SIGNED_HEXADECIMAL).exec(text.replace(/(?<=[\da-f])_(?=[\da-f])/gi, ''));
   if (hex !== null) {
     const [, sign, whole, fraction = '', power = '0'] = hex;
     const size = parseInt(whole + fraction, 16) * 2 ** (Number(power) - 4 * fraction.length) || 0;
